@@ -1,0 +1,1 @@
+"""Mori-Zwanzig reduced models for uncertainty quantification."""
