@@ -1,0 +1,8 @@
+"""Notebook parameters, result files, sweeps and the command line.
+
+Every notebook imports this package, so it loads papermill, pandas and xarray only on use.
+"""
+
+from .notebook import Run
+
+__all__ = ["Run"]

@@ -1,0 +1,147 @@
+"""What a notebook calls: check its parameters, show its figures, save its result."""
+
+import html
+import io
+import re
+from contextlib import suppress
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .chapters import CHAPTERS
+from .parameters import COMPUTED, Parameter, Schema, read_cell
+from .result import as_variables, replacing, write_result
+from .values import as_text, match_name
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+DPI = 150
+
+
+class Run:
+    """One execution of a notebook. Create it in the cell after the ``parameters`` cell.
+
+    It checks the parameters, converts them in place (papermill hands over ``1e-2`` and
+    ``[1, 2]`` as text) and prints them.
+
+    Parameters
+    ----------
+    namespace
+        The notebook's ``globals()``. The parameters cell is the one that sets ``output_dir``.
+    name
+        The notebook's name. That of one of the paper's chapters brings in its checks.
+
+    Attributes
+    ----------
+    parameters : dict
+        The converted values, without ``output_dir``.
+    status : str
+        ``"ok"`` until :meth:`flag` is called.
+    """
+
+    def __init__(self, namespace: dict[str, Any], name: str = "") -> None:
+        declared, injected = _recall(namespace)
+        if not declared and name in CHAPTERS:  # run as a script: there is no history to read
+            names = [key for key in CHAPTERS[name].model_fields if key in namespace]
+            declared = {key: Parameter(COMPUTED, "", Any, "") for key in names}
+        for spelling in injected:
+            namespace[match_name(spelling, declared)] = namespace[spelling]
+        schema = Schema(declared, name)
+        given = {key: namespace[key] for key in schema.declared if key in namespace}
+        self.parameters, words = schema.check(given)
+        for key, value in self.parameters.items():
+            # An array or a tuple that the notebook itself made stays one.
+            if key in given and not isinstance(given[key], np.ndarray | tuple):
+                namespace[key] = value
+        self.status, self._message, self._name = "ok", "", name
+
+        folder = namespace.get("output_dir")
+        unset = folder in (None, "", "None")
+        self._folder = None if unset else Path(str(folder)).expanduser().absolute()
+        if self._folder:
+            try:
+                self._folder.mkdir(parents=True, exist_ok=True)
+            except OSError as error:
+                raise ValueError(
+                    f"output_dir = {folder} cannot be made ({error.strerror}). Name a folder."
+                ) from None
+        if words:
+            print(words)
+        print(", ".join(f"{key} = {as_text(value)}" for key, value in self.parameters.items()))
+
+    def show(self, figure: "Figure", name: str) -> None:
+        """Display and close a figure; with ``output_dir``, also write its PNG and PDF there."""
+        from IPython.display import Image, display
+        from matplotlib import pyplot
+
+        # One rendering serves the page and the file, and its layout serves the PDF.
+        box = None if figure.get_layout_engine() else "tight"
+        png = io.BytesIO()
+        figure.savefig(png, format="png", dpi=DPI, bbox_inches=box)
+        if self._folder:
+            figure.set_layout_engine("none")
+            with replacing(self._folder / f"{name}.png") as path:
+                path.write_bytes(png.getvalue())
+            with replacing(self._folder / f"{name}.pdf") as path:
+                figure.savefig(path, format="pdf", dpi=DPI, bbox_inches=box)
+        pyplot.close(figure)
+        display(Image(png.getvalue(), width=round(100 * figure.get_figwidth())))
+
+    def flag(self, status: str, message: str) -> None:
+        """Say prominently that the memory model cannot be trusted, and record it in the result.
+
+        The chapters use the statuses ``"unstable"`` and ``"no_switch"``.
+        """
+        from IPython.display import display
+
+        if status == "ok" or not re.fullmatch(r"\w+", status):
+            raise ValueError(f"status must be one word other than 'ok', not {status!r}.")
+        self.status, self._message = status, str(message)
+        box = (
+            '<div role="alert" style="border: 3px solid #c0392b; padding: 0.8em">'
+            f"<strong>Status: {status}.</strong> {html.escape(self._message)}</div>"
+        )
+        display({"text/html": box, "text/plain": f"Status: {status}. {message}"}, raw=True)
+
+    def save(self, dataset: Any = None, /, **variables: Any) -> None:
+        """Write ``result.nc``, if ``output_dir`` is set.
+
+        A keyword is a scalar, a one-dimensional coordinate, or a pair ``(dimensions, array)``.
+        The variables of an xarray ``dataset`` are saved too. Scalars and ``error(model)`` become
+        the columns of a sweep. After :meth:`flag`, the memory model's values are saved as NaN.
+        """
+        if dataset is not None:
+            variables = {k: (v.dims, v.values) for k, v in dataset.variables.items()} | variables
+        arrays = as_variables(variables)
+        memory = np.ravel(arrays["model"][1]) == "memory" if "model" in arrays else np.array([])
+        for name, (dims, data) in arrays.items():
+            if "model" not in dims or data.dtype.kind == "U" or not memory.any():
+                continue
+            if self.status != "ok":
+                shape = [-1 if dim == "model" else 1 for dim in dims]
+                arrays[name] = dims, np.where(memory.reshape(shape), np.nan, data)
+            elif name == "error" and data.ndim == 1 and not np.isfinite(data[memory]).all():
+                raise ValueError(
+                    "The memory model's error is not finite, but the status is 'ok'. "
+                    "Say why with flag(status, message) before saving."
+                )
+        if self._folder:
+            about = {"notebook": self._name, "status": self.status, "message": self._message}
+            write_result(self._folder / "result.nc", arrays, self.parameters, **about)
+
+
+def _recall(namespace: dict[str, Any]) -> tuple[dict[str, Parameter], list[str]]:
+    """The parameters cell and the names that papermill injected, from IPython's history."""
+    declared: dict[str, Parameter] = {}
+    injected: list[str] = []
+    for source in namespace.get("_ih", [])[:-1]:
+        with suppress(SyntaxError):
+            cell = read_cell(source)
+            papermill = source.startswith("# Parameters\n") and "__session__" not in namespace
+            if declared and papermill:
+                injected = list(cell)
+            elif "output_dir" in cell:
+                declared |= cell
+    return declared, injected

@@ -1,0 +1,91 @@
+"""Names and values as people type them."""
+
+import difflib
+import re
+from collections.abc import Iterable
+from contextlib import suppress
+from typing import Any
+
+ALIASES = {"Λ": "Lambda", "λ": "Lambda", "ν": "nu"}
+WORDS = {"none": None, "null": None, "~": None, "true": True, "false": False}
+
+
+def match_name(name: str, known: Iterable[str], kind: str = "parameter") -> str:
+    """The one of ``known`` that ``name`` spells, in any letter case or as its Greek letter."""
+    known = list(known)
+    name = name.strip()
+    if name in known:
+        return name
+    folded = ALIASES.get(name, name).casefold()
+    same = [k for k in known if k.casefold() == folded]
+    if len(same) == 1:
+        return same[0]
+    by_fold = {k.casefold(): k for k in known}
+    close = difflib.get_close_matches(folded, by_fold, n=1, cutoff=0.5)
+    hint = f" Did you mean {by_fold[close[0]]!r}?" if close else ""
+    raise ValueError(f"Unknown {kind} {name!r}.{hint} Choose from: {', '.join(known) or '(none)'}.")
+
+
+def split_items(text: str) -> list[str]:
+    """Split at the commas that are outside brackets and outside a quoted item."""
+    items, depth, quote = [""], 0, ""
+    for char in text:
+        if quote:
+            quote = "" if char == quote else quote
+        elif char in "'\"" and items[-1].strip()[-1:] in "[(,":
+            quote = char
+        elif char in "[(])":
+            depth += 1 if char in "[(" else -1
+        elif char == "," and depth == 0:
+            items.append("")
+            continue
+        items[-1] += char
+    items = [item.strip() for item in items]
+    for whole, digits in zip(items, items[1:], strict=False):
+        if re.fullmatch(r"[-+]?\d+", whole) and re.fullmatch(r"0\d+([eE][-+]?\d+)?", digits):
+            raise ValueError(decimal_comma(f"{whole},{digits}"))
+    return items[:-1] if len(items) > 1 and not items[-1] else items
+
+
+def decimal_comma(text: str) -> str:
+    """The message for a number such as 0,03."""
+    return (
+        f"{text} looks like a decimal comma: write {text.replace(',', '.')} for one number, "
+        f"or [{text.replace(',', ', ')}] for two."
+    )
+
+
+def unquote(text: str) -> str:
+    """``text`` without one enclosing pair of quotes."""
+    return text[1:-1] if len(text) > 1 and text[0] == text[-1] and text[0] in "'\"" else text
+
+
+def parse(value: Any) -> Any:
+    """The number, list, boolean or None that ``value`` spells; other text is left as it is."""
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, list | tuple):
+        return [parse(item) for item in value]
+    if not isinstance(value, str):
+        return value
+    text = re.sub(r"^np\.\w+\((.*)\)$", r"\1", unquote(value.strip())).replace("−", "-")
+    if text.lower() in WORDS:
+        return WORDS[text.lower()]
+    for number in int, float:
+        with suppress(ValueError):
+            return number(re.sub(r"(?i)\.(inf|nan)$", r"\1", text))
+    if text[:1] + text[-1:] in ("[]", "()"):
+        inner = text[1:-1]
+        # A printed NumPy array separates its items by spaces alone.
+        items = split_items(inner) if "," in inner or "'" in inner else inner.split()
+        return [parse(unquote(item)) for item in items]
+    if re.fullmatch(r"[-+]?\d+,\d+([eE][-+]?\d+)?", text):
+        raise ValueError(decimal_comma(text))
+    return value
+
+
+def as_text(value: Any) -> str:
+    """``value`` as it would be typed on the command line."""
+    if isinstance(value, list):
+        return "[" + ",".join(map(as_text, value)) + "]"
+    return str(value)
