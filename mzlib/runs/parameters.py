@@ -10,7 +10,7 @@ from typing import Any, Literal, get_args, get_origin
 import pydantic
 
 from .chapters import CHAPTERS, Finite, Parameters
-from .values import as_text, match_name, parse
+from .values import as_text, match_name, parse, split_items, unquote
 
 COMPUTED: Any = ...  # the default of a parameter that only the kernel can evaluate
 TYPES = {
@@ -94,18 +94,23 @@ class Schema:
         values = {n: p.default for n, p in self.declared.items() if p.default is not COMPUTED}
         for spelling, value in given.items():
             name = match_name(spelling, self.declared)
-            try:
-                values[name] = _convert(value, self._kind(name))
-            except ValueError as error:
-                raise ValueError(f"{name}: {error}") from None
+            values[name] = self.convert(name, value)
         try:
             checked = self.model.model_validate(values)
         except pydantic.ValidationError as error:
             raise ValueError(self._explain(error, values)) from None
         return {name: getattr(checked, self.fields[name]) for name in values}, checked.in_words()
 
-    def _kind(self, name: str) -> Any:
-        return self.model.model_fields[self.fields[name]].annotation
+    def convert(self, name: str, value: Any) -> Any:
+        """``value`` read as this parameter's type, but not yet checked."""
+        try:
+            return _convert(value, self.model.model_fields[self.fields[name]].annotation)
+        except ValueError as error:
+            raise ValueError(f"{name}: {error}") from None
+
+    def is_text(self, name: str) -> bool:
+        """Whether the parameter keeps digits as text."""
+        return self.convert(name, "1") in ("1", ["1"])
 
     def _explain(self, error: pydantic.ValidationError, values: Mapping[str, Any]) -> str:
         lines: dict[str, str] = {}
@@ -137,8 +142,11 @@ def _convert(value: Any, kind: Any) -> Any:
         return same[0] if same else value
     if str in kinds:
         return as_text(value) if type(value) in (bool, int, float) else value
-    if kind == list[str] and isinstance(value, list | tuple):
-        return [_convert(item, str) for item in value]
+    if kind == list[str]:
+        if isinstance(value, str) and value[:1] + value[-1:] == "[]":
+            value = [unquote(item) for item in split_items(value[1:-1]) if item]
+        items = value if isinstance(value, list | tuple) else [value]
+        return [_convert(item, str) for item in items]
     value = parse(value)
     if isinstance(value, bool) and bool not in kinds and kind is not Any:
         raise ValueError(f"{value} is not a number. Give a number.")

@@ -41,10 +41,17 @@ def split_items(text: str) -> list[str]:
             continue
         items[-1] += char
     items = [item.strip() for item in items]
-    for whole, digits in zip(items, items[1:], strict=False):
-        if re.fullmatch(r"[-+]?\d+", whole) and re.fullmatch(r"0\d+([eE][-+]?\d+)?", digits):
-            raise ValueError(decimal_comma(f"{whole},{digits}"))
     return items[:-1] if len(items) > 1 and not items[-1] else items
+
+
+def refuse_decimal_commas(text: str) -> None:
+    """Refuse a list of numbers such as ``0,03`` or ``1,5, 2,5``; ``1,5`` alone is two numbers."""
+    spaced = re.search(r"\d[,;]\s+[-+.\d]", text)
+    for found in re.finditer(
+        r"(?<![\w.])(?<![eE][-+])(?=(\d+,(\d+)([eE][-+]?\d+)?)(?![\w.]))", text
+    ):
+        if spaced or re.match(r"0\d", found[2]):
+            raise ValueError(decimal_comma(found[1]))
 
 
 def decimal_comma(text: str) -> str:
@@ -76,6 +83,7 @@ def parse(value: Any) -> Any:
             return number(re.sub(r"(?i)\.(inf|nan)$", r"\1", text))
     if text[:1] + text[-1:] in ("[]", "()"):
         inner = text[1:-1]
+        refuse_decimal_commas(inner)
         # A printed NumPy array separates its items by spaces alone.
         items = split_items(inner) if "," in inner or "'" in inner else inner.split()
         return [parse(unquote(item)) for item in items]

@@ -1,0 +1,34 @@
+title: Mori-Zwanzig reduced models for uncertainty quantification
+author: The mzlib developers
+copyright: "2026"
+only_build_toc_files: true
+exclude_patterns: [_build, .venv, .git, "**.ipynb_checkpoints"]
+bibtex_bibfiles: [book/references.bib]
+
+execute:
+  execute_notebooks: force  # the cache would not notice a change to mzlib
+  timeout: 900
+
+parse:
+  myst_enable_extensions: [amsmath, colon_fence, deflist, dollarmath, substitution]
+
+sphinx:
+  extra_extensions:
+    - sphinx.ext.autodoc
+    - sphinx.ext.napoleon
+    - sphinx.ext.viewcode
+    - sphinx-mathjax-offline
+    - mzlib.runs.kernel  # notebooks run on the interpreter that builds
+  recursive_update: true
+  config:
+    nb_execution_raise_on_error: true  # or a crashing notebook would still exit 0
+    nb_execution_show_tb: true
+    nb_kernel_rgx_aliases: {".*": python3}
+    nb_merge_streams: true
+    autodoc_member_order: bysource
+    autodoc_typehints: none
+    napoleon_use_ivar: true
+    bibtex_reference_style: author_year
+    myst_heading_anchors: 3
+    html_theme_options:
+      navbar_persistent: []  # the sidebar has the search field

@@ -1,0 +1,7 @@
+# Do decreasing variances stabilise the paper's route to the memory term?
+notebook: double_well
+grid:
+  variances:
+    - [1e-2, 1e-4, 1e-6, 1e-8, 1e-10, 1e-12, 1e-14]  # the paper's
+    - 1e-4
+    - 1e-2
