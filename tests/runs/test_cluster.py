@@ -1,0 +1,59 @@
+import json
+import shutil
+import signal
+import socket
+
+import psutil
+import pytest
+
+pytestmark = pytest.mark.slow
+pytest.importorskip("distributed")
+
+
+def test_a_sweep_survives_a_killed_worker(toy, command, tmp_path):
+    contact = tmp_path / "scheduler.json"
+    local = "--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"
+    command.start("scheduler", *local, "--port", 0, "--scheduler-file", contact, module="dask")
+    toy.wait_until(lambda: contact.exists() and contact.read_text().rstrip().endswith("}"))
+    address = json.loads(contact.read_text())["address"]
+
+    # The workers get the notebook over the network: its file is gone before they start.
+    toy.hold.touch()
+    arguments = "sweep", toy.path, "--scheduler", address, "--out", toy.out
+    sweep = command.start(*arguments, "a=2,3,4")
+    assert any("Waiting for a worker" in line for line in sweep.stdout)
+    hidden = toy.path.rename(tmp_path / "hidden")
+    workers = [
+        command.start("worker", address, *local, "--nthreads", 1, "--no-nanny", module="dask")
+        for _ in range(2)
+    ]
+    toy.wait_until(lambda: len({psutil.Process(pid).ppid() for pid, _ in toy.starts()}) == 2)
+    workers[0].kill()
+    toy.wait_until(lambda: len(toy.kernels_alive()) == 1)
+    toy.hold.unlink()
+    assert sweep.wait(120) == 0
+    assert [row["error_memory"] for row in toy.rows()] == ["1.0", "1.5", "2.0"]
+    assert len(list(toy.out.glob("cases/*/result.nc"))) == 3 and len(toy.starts()) == 4
+
+    # Ctrl-C reaches a kernel on a worker.
+    hidden.rename(toy.path)
+    toy.hold.touch()
+    sweep = command.start(*arguments, "a=2,3,4,5")
+    toy.wait_until(toy.kernels_alive)
+    sweep.send_signal(signal.SIGINT)
+    assert sweep.wait(60) == 130
+    toy.wait_until(lambda: not toy.kernels_alive())
+
+    # A worker with another library is refused.
+    command.package = shutil.copytree(command.package, tmp_path / "edited" / "mzlib")
+    with open(command.package / "__init__.py", "a") as file:
+        file.write("EDITION = 2\n")
+    assert "has another mzlib" in command(*arguments, code=2)
+
+
+def test_an_absent_scheduler_is_named(toy, command):
+    with socket.socket() as unused:
+        unused.bind(("127.0.0.1", 0))
+        address = f"tcp://127.0.0.1:{unused.getsockname()[1]}"
+        output = command("sweep", toy.path, "--scheduler", address, "--out", toy.out, code=2)
+    assert f"No Dask scheduler answers at {address}" in output

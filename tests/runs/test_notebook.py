@@ -1,0 +1,109 @@
+import json
+
+import numpy as np
+import pytest
+import xarray
+from matplotlib.figure import Figure
+
+from mzlib.runs import Run
+
+MODELS = ["full", "markovian", "memory"]
+CELL = "a = 1.0\nb = None\noutput_dir = None"
+
+
+def start(*cells, **extra):
+    """Run the cells as IPython would, with its history."""
+    namespace = {"_ih": ["", *cells, "run = Run(globals())"], **extra}
+    for cell in cells:
+        exec(cell, namespace)
+    return Run(namespace), namespace
+
+
+@pytest.fixture
+def run(tmp_path):
+    return start(CELL, f"# Parameters\na = '1e-2'\noutput_dir = {str(tmp_path)!r}")[0]
+
+
+def test_parameters_are_converted_in_place():
+    _, namespace = start(CELL, "# Parameters\nA = '1e-2'\nb = '[1, 2]'")
+    assert (namespace["a"], namespace["b"]) == (0.01, [1, 2])
+
+
+def test_a_parameters_cell_may_be_edited_and_rerun():
+    cell = f"# Parameters\n{CELL}"
+    run, _ = start(cell, "x = 1", f"{cell}\nc = 3", __session__="own.ipynb")
+    assert run.parameters == {"a": 1.0, "b": None, "c": 3}
+
+
+def test_a_chapter_is_checked_as_a_script_too():
+    with pytest.raises(ValueError, match="not below M"):
+        Run({"M": "2", "Lambda": 2}, "mz_derivation")
+
+
+def test_nothing_is_written_without_output_dir(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    run, _ = start(CELL)
+    run.show(Figure(), "figure1")
+    run.save(x=1.0)
+    assert not list(tmp_path.iterdir())
+
+
+def test_figures_are_png_and_pdf(run, tmp_path):
+    figure = Figure(layout="constrained")
+    figure.subplots().plot([1, 2])
+    run.show(figure, "figure1")
+    starts = {path.name: path.read_bytes()[:4] for path in tmp_path.iterdir()}
+    assert starts == {"figure1.png": b"\x89PNG", "figure1.pdf": b"%PDF"}
+
+
+def test_xarray_reads_the_result(run, tmp_path):
+    curves = xarray.Dataset(
+        {"u": (("model", "time"), np.arange(6.0).reshape(3, 2))},
+        coords={"model": MODELS, "time": [0.0, 0.5]},
+    )
+    run.save(curves, error=("model", [0, 0.2, 0.1]), length=None)
+    result = xarray.load_dataset(tmp_path / "result.nc")
+    xarray.testing.assert_equal(
+        result, curves.assign(error=("model", [0, 0.2, 0.1]), length=np.nan)
+    )
+    assert [result.attrs[key] for key in ("format_version", "status", "a")] == [1, "ok", 0.01]
+    assert json.loads(result.attrs["parameters"]) == {"a": 0.01, "b": None}
+    assert json.loads(result.attrs["versions"])["numpy"] == np.__version__
+
+
+def test_a_flagged_memory_model_is_nan_never_zero(run, tmp_path, monkeypatch):
+    shown = []
+    monkeypatch.setattr("IPython.display.display", lambda data, raw: shown.append(data))
+    run.flag("no_switch", "<b>never</b>")
+    run.save(model=MODELS, error=("model", [0, 1, 0]), u=(("time", "model"), np.ones((2, 3))))
+    result = xarray.load_dataset(tmp_path / "result.nc")
+    assert (result.attrs["status"], result.attrs["message"]) == ("no_switch", "<b>never</b>")
+    np.testing.assert_equal(result.error.values, [0, 1, np.nan])
+    np.testing.assert_equal(result.u.values, [[1, 1, np.nan]] * 2)
+    assert "&lt;b&gt;never" in shown[0]["text/html"]
+
+
+@pytest.mark.parametrize(
+    ("variables", "message"),
+    [
+        ({"model": MODELS, "error": ("model", [0, 1, np.nan])}, "status is 'ok'"),
+        ({"time": [0, 1], "u": ("time", [1, 2, 3])}, "3 entries along 'time'"),
+        ({"u": np.ones((2, 2))}, "Name each"),
+        ({"u": 1j}, "imaginary"),
+    ],
+)
+def test_a_bad_result_leaves_the_last_one(run, tmp_path, variables, message):
+    run.save(x=1.0)
+    with pytest.raises((ValueError, TypeError), match=message):
+        run.save(**variables)
+    assert xarray.load_dataset(tmp_path / "result.nc").x == 1
+
+
+@pytest.mark.slow
+def test_plain_papermill(toy, command):
+    given = ["-p", "weights", "[1, 2]", "-y", "a: 1e-2", "-p", "output_dir", toy.out]
+    command(toy.path, "done.ipynb", *given, module="papermill")
+    result = xarray.load_dataset(toy.out / "result.nc")
+    assert (result.error.sel(model="markovian"), list(result.attrs["weights"])) == (0.02, [1, 2])
+    output = command(toy.path, "done.ipynb", "-p", "wieghts", 1, module="papermill", code=1)
+    assert "Did you mean 'weights'?" in output
