@@ -1,0 +1,46 @@
+PYTHON ?= python3
+BIN := .venv/bin
+READY := .venv/.ready
+
+# The arrays are small: BLAS threads cost more than they save.
+export OMP_NUM_THREADS ?= 1
+export OPENBLAS_NUM_THREADS ?= 1
+
+.PHONY: book test test-fast lint bench lab install clean
+
+book: $(READY)  # execute every notebook; the HTML is in _build/html
+	$(BIN)/mzlib book --out .
+
+test: $(READY)  # all tests; builds the book first unless it is up to date
+	$(BIN)/pytest
+
+test-fast: $(READY)  # the tests that start no kernel, cluster or browser
+	$(BIN)/pytest -m "not slow"
+
+lint: $(READY)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+bench: $(READY)
+	$(BIN)/python tests/benchmarks/run.py
+
+lab: .venv/.lab
+	PATH="$(CURDIR)/$(BIN):$$PATH" $(BIN)/jupyter lab book
+
+install: $(READY)
+
+clean:
+	rm -rf _build
+
+$(BIN)/pip:
+	@$(PYTHON) -c 'import sys; sys.exit("mzlib needs Python 3.11 or later: make PYTHON=python3.11" if sys.version_info < (3, 11) else 0)'
+	$(PYTHON) -m venv .venv
+
+$(READY): pyproject.toml constraints.txt | $(BIN)/pip
+	$(BIN)/pip install --quiet --constraint constraints.txt --editable ".[cluster,dev]"
+	touch $@
+
+.venv/.lab: $(READY)
+	$(BIN)/pip install --quiet --constraint constraints.txt --editable ".[lab]"
+	touch $@
