@@ -1,0 +1,1 @@
+"""Time stepping, Volterra equations, and formulas that can be differentiated."""

@@ -1,0 +1,231 @@
+"""Formulas as graphs, built by running ordinary NumPy code on symbols.
+
+Equal subformulas are one object, and zeros vanish as a graph is built. That is what makes
+PL(QL)ⁿ cheap: setting the unresolved variables to zero removes all that depends on them.
+"""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+from weakref import WeakValueDictionary
+
+import numpy as np
+from numpy.lib.mixins import NDArrayOperatorsMixin
+
+COMPARISONS = frozenset(
+    [np.less, np.less_equal, np.greater, np.greater_equal, np.equal, np.not_equal]
+)
+
+
+class Untraceable(TypeError):
+    """Code asked a symbol for something that only a single number has."""
+
+
+@dataclass(eq=False, frozen=True)
+class Linear:
+    """A real-linear map of arrays: its derivative is itself."""
+
+    function: Callable[..., Any]
+
+
+@dataclass(eq=False, frozen=True)
+class Opaque:
+    """A pointwise function that can be evaluated but not looked into, for ``reason``."""
+
+    function: Callable[..., Any]
+    reason: str
+
+
+class Expr(NDArrayOperatorsMixin):
+    """``op(*args)``. Without ``op`` it is a constant, or a variable if it has no ``value``."""
+
+    _serials = itertools.count()
+    __hash__ = object.__hash__
+
+    def __init__(self, op: Any = None, args: tuple[Expr, ...] = (), value: Any = None) -> None:
+        self.op, self.args, self.value = op, args, value
+        self.serial = next(self._serials)  # arguments are always older than their result
+
+    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
+        return _elementwise(ufunc, method, inputs, options)
+
+    def __array_function__(self, function: Any, types: Any, args: Any, options: Any) -> Any:
+        if function is np.where:
+            return _elementwise(np.where, "__call__", args, options)
+        if function is np.clip:
+            return np.minimum(np.maximum(args[0], args[1]), args[2])
+        return function.__wrapped__(*args, **options)
+
+    def __getattr__(self, name: str) -> Callable[..., Expr]:
+        # NumPy applies np.exp to an array of objects by calling each one's exp().
+        ufunc = None if name.startswith("_") else vars(np).get(name)
+        if not isinstance(ufunc, np.ufunc):
+            raise AttributeError(name)
+        return lambda *others: apply(ufunc, self, *others)
+
+    def __bool__(self) -> bool:
+        raise Untraceable(
+            "it branches on a value (`if u > 0`, max, min): write np.where, np.maximum or "
+            "np.minimum"
+        )
+
+    def __float__(self) -> float:
+        raise Untraceable(
+            "it needs a single Python number, as math.sin, float() and assignment into "
+            "np.zeros(n) do: write np.sin for math.sin, and return a list of the components"
+        )
+
+
+class Symbols(np.ndarray):
+    """An array of symbols that any elementwise NumPy function accepts."""
+
+    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
+        return _elementwise(ufunc, method, inputs, options)
+
+    def __array_function__(self, function: Any, types: Any, args: Any, options: Any) -> Any:
+        return Expr.__array_function__(ZERO, function, types, args, options)
+
+
+def _elementwise(op: Any, method: str, inputs: Any, options: dict[str, Any]) -> Any:
+    (out,) = options.pop("out", (None,))
+    arrays = [np.array(x, dtype=object, subok=False) for x in inputs]
+    if method == "__call__" and op is not np.matmul:
+        result = np.frompyfunc(lambda *args: apply(op, *args), len(arrays), 1)(*arrays)
+    else:
+        result = getattr(op, method)(*arrays, **options)
+    if isinstance(out, np.ndarray):
+        out[...] = result
+        return out
+    return result.view(Symbols) if isinstance(result, np.ndarray) else result
+
+
+_known: WeakValueDictionary[Any, Expr] = WeakValueDictionary()
+
+
+def constant(value: Any) -> Expr:
+    """The node for a number or an array; a node stays itself."""
+    if isinstance(value, Expr):
+        return value
+    array = np.asarray(value, dtype=complex if np.iscomplexobj(value) else float) + 0.0
+    array = np.asarray(array if array.any() else 0.0)
+    return _known.setdefault((array.shape, array.tobytes()), Expr(value=array))
+
+
+ZERO, ONE = constant(0), constant(1)
+
+
+def _node(op: Any, *args: Expr) -> Expr:
+    return _known.setdefault((op, *(arg.serial for arg in args)), Expr(op, args))
+
+
+def apply(op: Any, *arguments: Any) -> Expr:
+    """The node for ``op(*arguments)``, simplified."""
+    args = [constant(argument) for argument in arguments]
+    a, b = args[0], args[-1]
+    if isinstance(op, Linear) and all(arg is ZERO for arg in args):
+        return ZERO
+    if all(arg.value is not None for arg in args) and not isinstance(op, Opaque):
+        with np.errstate(all="ignore"):
+            return constant(getattr(op, "function", op)(*(arg.value for arg in args)))
+    if op is np.multiply:
+        return _product(a, b)
+    if op is np.add and (a is ZERO or b is ZERO or a is b):
+        return _product(constant(2), a) if a is b else b if a is ZERO else a
+    if op is np.subtract and (a is ZERO or b is ZERO or a is b):
+        return ZERO if a is b else -b if a is ZERO else a
+    if op is np.negative:
+        return _product(constant(-1), a)
+    if op is np.divide and (a is ZERO or b.value is not None):
+        return ZERO if a is ZERO else _product(apply(np.divide, 1, b), a)
+    if op is np.square:
+        return _product(a, a)
+    if op is np.power and b.value is not None and b.value.ndim == 0 and b.value in range(65):
+        return _power(a, int(b.value.real))
+    if isinstance(op, Linear) and len(args) == 1:
+        factor, rest = _factor(a)
+        return _product(factor, _node(op, rest))
+    return _node(op, *args)
+
+
+def _factor(node: Expr) -> tuple[Expr, Expr]:
+    """Split off a real scalar factor, so that factors drift outwards and merge."""
+    value = node.args[0].value if node.op is np.multiply else None
+    if value is not None and value.ndim == 0 and value.dtype == float and value != 1:
+        return node.args[0], node.args[1]
+    return ONE, node
+
+
+def _product(a: Expr, b: Expr) -> Expr:
+    if b.value is not None:
+        a, b = b, a
+    if a is ZERO:
+        return ZERO
+    if b.value is not None:
+        return constant(a.value * b.value)
+    if a is ONE and b.op not in COMPARISONS:  # 1.0 * (u > 0) turns a truth value into a number
+        return b
+    if a.value is not None:
+        if b.op is np.multiply and b.args[0].value is not None:
+            return _product(constant(a.value * b.args[0].value), b.args[1])
+        return _node(np.multiply, a, b)
+    (p, a), (q, b) = _factor(a), _factor(b)
+    return _product(_product(p, q), _node(np.multiply, *sorted((a, b), key=lambda x: x.serial)))
+
+
+def _power(base: Expr, exponent: int) -> Expr:
+    if exponent < 2:
+        return base if exponent else ONE
+    half = _power(base, exponent // 2)
+    return half * half * base if exponent % 2 else half * half
+
+
+def ordered(outputs: Iterable[Expr]) -> list[Expr]:
+    """All nodes that ``outputs`` depend on, arguments before results."""
+    seen: set[Expr] = set()
+    pending = list(outputs)
+    while pending:
+        node = pending.pop()
+        if node not in seen:
+            seen.add(node)
+            pending.extend(node.args)
+    return sorted(seen, key=lambda node: node.serial)
+
+
+def substitute(outputs: list[Expr], values: Mapping[Expr, Any]) -> list[Expr]:
+    """``outputs`` with variables replaced by other formulas or by constants."""
+    new = {variable: constant(value) for variable, value in values.items()}
+    for node in ordered(outputs):
+        if node not in new:
+            new[node] = apply(node.op, *(new[arg] for arg in node.args)) if node.args else node
+    return [new[output] for output in outputs]
+
+
+def to_function(variables: list[Expr], outputs: Expr | list[Expr]) -> Callable[..., Any]:
+    """Turn formulas into one straight-line Python function of ``variables``."""
+    results = [outputs] if isinstance(outputs, Expr) else outputs
+    nodes = ordered(results)
+    last_use = {arg: node for node in nodes for arg in node.args if arg.op}
+    for result in results:
+        last_use.pop(result, None)
+
+    def names(items: Iterable[Expr]) -> str:
+        return ", ".join(f"v{item.serial}" for item in items)
+
+    scope: dict[str, Any] = {}
+    lines = [f"def formula({names(variables)}):"]
+    for node in nodes:
+        if node.op:
+            scope[f"f{node.serial}"] = getattr(node.op, "function", node.op)
+            lines.append(f"v{node.serial} = f{node.serial}({names(node.args)})")
+            if spent := {arg for arg in node.args if last_use.get(arg) is node}:
+                lines.append(f"del {names(spent)}")
+        elif node.value is not None:
+            scope[f"v{node.serial}"] = node.value
+    lines.append(
+        f"return {names(results)}" if results is not outputs else f"return [{names(results)}]"
+    )
+    exec("\n    ".join(lines), scope)  # the source holds generated names only
+    return scope["formula"]

@@ -1,0 +1,68 @@
+"""One-step methods for u' = Au + N(t, u)."""
+
+from collections.abc import Callable, Sequence
+
+from .._checks import Array
+from .linear import Block, operator, phi_sums
+
+Rate = Callable[[float, Array], Array]
+Step = Callable[[Rate, float, Array], Array]
+Scheme = Callable[[Sequence[Block], float], Step]
+
+
+def heun(linear: Sequence[Block], h: float) -> Step:
+    """Modified Euler, or Heun's method: order 2, with A treated explicitly."""
+    euler: Callable[[Array], Array] = lambda u: u  # noqa: E731
+    if linear:
+        euler = operator(linear, [block.identity + h * block.values for block in linear])
+
+    def step(rate: Rate, t: float, u: Array) -> Array:
+        guess = h * rate(t, u)
+        guess += euler(u)
+        new = h * rate(t + h, guess)
+        new += euler(guess)
+        new += u
+        new *= 0.5
+        return new
+
+    return step
+
+
+def exponential_heun(linear: Sequence[Block], h: float) -> Step:
+    """ETD2RK of Cox and Matthews: order 2, exact for A, and modified Euler where A = 0."""
+    propagate, first, second = phi_sums(linear, h, [1], [0, h], [0, 0, h])
+
+    def step(rate: Rate, t: float, u: Array) -> Array:
+        k = rate(t, u)
+        guess = propagate(u) + first(k)
+        return guess + second(rate(t + h, guess) - k)
+
+    return step
+
+
+def runge_kutta(linear: Sequence[Block], h: float) -> Step:
+    """Order 4: the classical method, or with a linear part ETD4RK of Cox and Matthews."""
+
+    def classical(rate: Rate, t: float, u: Array) -> Array:
+        k1 = rate(t, u)
+        k2 = rate(t + h / 2, u + h / 2 * k1)
+        k3 = rate(t + h / 2, u + h / 2 * k2)
+        k4 = rate(t + h, u + h * k3)
+        return u + h / 6 * (k1 + 2 * (k2 + k3) + k4)
+
+    if not linear:
+        return classical
+    half, kick = phi_sums(linear, h / 2, [1], [0, h / 2])
+    whole, start, middle, end = phi_sums(
+        linear, h, [1], [0, h, -3 * h, 4 * h], [0, 0, 2 * h, -4 * h], [0, 0, -h, 4 * h]
+    )
+
+    def exponential(rate: Rate, t: float, u: Array) -> Array:
+        k1, drifted = rate(t, u), half(u)
+        a = drifted + kick(k1)
+        k2 = rate(t + h / 2, a)
+        k3 = rate(t + h / 2, drifted + kick(k2))
+        k4 = rate(t + h, half(a) + kick(2 * k3 - k1))
+        return whole(u) + start(k1) + middle(k2 + k3) + end(k4)
+
+    return exponential
