@@ -1,0 +1,1 @@
+"""Polynomial chaos: bases, problems, Galerkin projection and solutions."""
