@@ -1,0 +1,1 @@
+"""The Mori-Zwanzig split, the reduced models built on it, and their comparison."""
