@@ -1,0 +1,66 @@
+"""One look for all figures: the paper's colours, in line styles that survive greyscale."""
+
+import io
+from collections.abc import Mapping
+from itertools import cycle
+from typing import Any
+
+from matplotlib import pyplot
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+STYLES: dict[str, dict[str, Any]] = {
+    "full": {"label": "full model", "color": "black", "linestyle": "-", "linewidth": 1.3},
+    "markovian": {"label": "Markovian", "color": "#1f4fd8", "linestyle": "-.", "linewidth": 1.5},
+    "memory": {"label": "with memory", "color": "#d62020", "linestyle": "--", "linewidth": 1.9},
+    "exact": {"label": "exact", "color": "0.75", "linestyle": "-", "linewidth": 4, "zorder": 1.6},
+}
+_OTHERS = [
+    {"color": "#00875a", "linestyle": ":", "linewidth": 2.0},
+    {"color": "#d98200", "linestyle": (0, (7, 2)), "linewidth": 1.5},
+    {"color": "#8e44ad", "linestyle": (0, (4, 1.5, 1, 1.5, 1, 1.5)), "linewidth": 1.5},
+    {"color": "#2a9fc9", "linestyle": "-", "linewidth": 1.3},
+    {"color": "#7a5230", "linestyle": (0, (2, 2)), "linewidth": 1.5},
+    {"color": "0.45", "linestyle": (0, (1, 3)), "linewidth": 2.0},
+]
+
+
+class _ShownOnce(Figure):
+    """A figure that a notebook does not draw again when it is a cell's last value."""
+
+    def _ipython_display_(self) -> None:
+        from IPython.display import Image, display
+
+        png = io.BytesIO()
+        self.savefig(png, format="png", dpi=150)
+        pyplot.close(self)
+        display(Image(png.getvalue(), width=round(100 * self.get_figwidth())))
+
+
+def panels(columns: int = 1, rows: int = 1, **options: Any) -> tuple[Figure, Any]:
+    """A figure as wide as the page, and its axes. ``options`` go to ``pyplot.subplots``."""
+    size = (5.6, 3.3 * rows) if columns == 1 else (7.4, 3.0 * rows)
+    defaults: dict[str, Any] = {"figsize": size, "layout": "constrained", "FigureClass": _ShownOnce}
+    figure, axes = pyplot.subplots(rows, columns, **(defaults | options))
+    for each in figure.axes:
+        each.spines[["top", "right"]].set_visible(False)
+    return figure, axes
+
+
+def curves(
+    axes: Axes, x: Any, lines: Mapping[str, Any], *, legend: bool = True, **settings: Any
+) -> None:
+    """Draw labelled curves over ``x``. ``settings`` go to ``axes.set``, as ``xlabel="t"`` does.
+
+    The labels ``full``, ``markovian``, ``memory`` and ``exact`` have fixed styles. A curve that
+    is None is left out, and a pair ``(x, y)`` has abscissae of its own.
+    """
+    others = cycle(_OTHERS)
+    for label, line in lines.items():
+        style = STYLES.get(label) or {"label": label, **next(others)}
+        if line is not None:
+            axes.plot(*(line if isinstance(line, tuple) else (x, line)), **style)
+    axes.set(**settings)
+    axes.grid(color="0.92", linewidth=0.6)
+    if legend:
+        axes.legend(frameon=False, fontsize=9, handlelength=2.8)
