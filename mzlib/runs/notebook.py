@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 DPI = 150
+NO_LAYOUT: Any = {"figure.autolayout": False, "figure.constrained_layout.use": False}
 
 
 class Run:
@@ -76,12 +77,19 @@ class Run:
         from IPython.display import Image, display
         from matplotlib import pyplot
 
-        # One rendering serves the page and the file, and its layout serves the PDF.
-        box = None if figure.get_layout_engine() else "tight"
+        # One rendering serves the page and the file. The layout is made once, here: while a figure
+        # has a layout engine, each savefig draws it twice.
+        box = None
+        if engine := figure.get_layout_engine():
+            figure.set_dpi(DPI)
+            engine.execute(figure)
+            with pyplot.rc_context(NO_LAYOUT):
+                figure.set_layout_engine(None)
+        else:
+            box = "tight"
         png = io.BytesIO()
         figure.savefig(png, format="png", dpi=DPI, bbox_inches=box)
         if self._folder:
-            figure.set_layout_engine("none")
             with replacing(self._folder / f"{name}.png") as path:
                 path.write_bytes(png.getvalue())
             with replacing(self._folder / f"{name}.pdf") as path:

@@ -56,6 +56,15 @@ def test_figures_are_png_and_pdf(run, tmp_path):
     assert starts == {"figure1.png": b"\x89PNG", "figure1.pdf": b"%PDF"}
 
 
+def test_a_figure_is_laid_out_as_savefig_would(run, tmp_path):
+    figures = [Figure(layout="constrained") for _ in range(2)]
+    for figure in figures:
+        figure.subplots().set(ylabel="two\nlines", title="title")
+    run.show(figures[0], "ours")
+    figures[1].savefig(tmp_path / "plain.png", dpi=150)
+    assert (tmp_path / "ours.png").read_bytes() == (tmp_path / "plain.png").read_bytes()
+
+
 def test_xarray_reads_the_result(run, tmp_path):
     curves = xarray.Dataset(
         {"u": (("model", "time"), np.arange(6.0).reshape(3, 2))},
