@@ -100,7 +100,7 @@ def _local_modules(code: str, folder: Path) -> dict[str, bytes]:
     found: dict[str, bytes] = {}
     unread = [code]
     while unread:
-        lines = re.findall(r"^\s*(?:from\s+(\w+)|import\s+(.+))", unread.pop(), re.MULTILINE)
+        lines = re.findall(r"(?m)^\s*(?:(?:from|%run)\s+(\w+)|import\s+(.+))", unread.pop())
         for name in sorted(set(re.findall(r"\w+", " ".join(map(" ".join, lines)))) - {"mzlib"}):
             for path in folder / f"{name}.py", *sorted((folder / name).rglob("*.py")):
                 key = path.relative_to(folder).as_posix()

@@ -1,6 +1,7 @@
 """Execute one case with papermill. Files travel as bytes, so a worker needs no shared disk."""
 
 import os
+import re
 import tempfile
 import threading
 import time
@@ -99,7 +100,7 @@ def _inject(job: Job, output: Path) -> Any:
 
 def _run(notebook: Any, job: Job, scratch: Path, stop: Callable[[], bool]) -> None:
     folder = job.path.parent
-    if not job.path.is_file():  # on another machine
+    if not _is_here(job):
         folder = scratch / "modules"
         folder.mkdir()
         for name, content in job.modules.items():
@@ -144,6 +145,15 @@ def _run(notebook: Any, job: Job, scratch: Path, stop: Callable[[], bool]) -> No
         finished.set()
 
 
+def _is_here(job: Job) -> bool:
+    """False on another machine, or if the notebook's modules were edited after it was read."""
+    try:
+        same = all((job.path.parent / n).read_bytes() == text for n, text in job.modules.items())
+    except OSError:
+        return False
+    return same and job.path.is_file()
+
+
 def _kill(pid: int) -> None:
     with suppress(psutil.NoSuchProcess):
         kernel = psutil.Process(pid)
@@ -160,9 +170,16 @@ def _judge(notebook: Any, result: Path) -> Outcome:
             if name != "SystemExit" or cause not in ("", "0"):
                 return Outcome(STATUS_OF.get(name, "error"), f"{name}: {cause}"[:2000])
     if not result.exists():
-        return Outcome("ok")
+        return Outcome("ok", _warnings(notebook))
     try:
         status, message, scalars = read_summary(result)
     except (OSError, ValueError) as error:
         return Outcome("error", f"result.nc is not netCDF-4 ({error}). Write it with Run.save.")
-    return Outcome(status, message, scalars=scalars)
+    return Outcome(status, f"{message} {_warnings(notebook)}".strip(), scalars=scalars)
+
+
+def _warnings(notebook: Any) -> str:
+    """The library's warnings, which nobody would see in a notebook that ran headless."""
+    outputs = [out for cell in notebook.cells for out in cell.get("outputs", [])]
+    text = "".join(out.text for out in outputs if out.get("name") == "stderr")
+    return " ".join(dict.fromkeys(re.findall(r"AccuracyWarning: .*", text)))[:2000]

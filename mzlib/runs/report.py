@@ -52,13 +52,9 @@ def _is_number(value: Any) -> bool:
 
 
 def _rounded(value: Any) -> str:
-    return (
-        as_text(value)
-        if not isinstance(value, float)
-        else "–"
-        if value != value
-        else f"{value:.4g}"
-    )
+    if not isinstance(value, float):
+        return as_text(value)
+    return "–" if math.isnan(value) else f"{value:.4g}"
 
 
 def _literal(text: str) -> str:

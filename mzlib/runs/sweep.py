@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import os
 import re
 import sys
 import time
@@ -111,7 +112,8 @@ def run_sweep(
         (out / "report.html").unlink(missing_ok=True)
         folder.write_files(out, {"sweep.json": folder.to_json(sweep)})
         Table(sweep, records).write_csv(out / "results.csv")
-        bar = tqdm(total=total, initial=len(records), unit="case", disable=None if todo else True)
+        watched = bool(todo) and sys.stderr.isatty() and not os.environ.get("CI")
+        bar = tqdm(total=total, initial=len(records), unit="case", disable=not watched)
         next_table = 0.0
 
         def done(name: str, outcome: "Outcome") -> None:
@@ -124,7 +126,7 @@ def run_sweep(
                 Table(sweep, records).write_csv(out / "results.csv")
                 next_table = now + 20 * (time.monotonic() - now)
             bar.update()
-            if bar.disable or outcome.status != "ok":
+            if not watched or outcome.status != "ok" or outcome.message:
                 line = f"[{len(records)}/{total}] {label(todo[name])}: {outcome.status}"
                 bar.write(printable(f"{line} ({outcome.seconds:.1f} s) {outcome.message}"))
                 sys.stdout.flush()

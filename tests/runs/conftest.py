@@ -13,7 +13,7 @@ act = "finish"  # what to do
 output_dir = None
 """
 BODY = """\
-import os, pathlib, time
+import os, pathlib, time, warnings
 import mzlib
 
 here = pathlib.Path({folder!r})
@@ -27,6 +27,8 @@ if act == "raise":
     raise KeyError(label)
 if act == "die":
     os._exit(1)
+if act == "warn":
+    warnings.warn(label, type("AccuracyWarning", (UserWarning,), {{}}))
 if act == "flag":
     run.flag("no_switch", label)
 run.save(

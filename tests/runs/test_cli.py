@@ -68,7 +68,9 @@ def test_every_chapter_explains_its_parameters_and_accepts_its_defaults(capsys):
 
 @pytest.mark.slow
 def test_run(toy, command, wrong_kernel):
-    output = command("run", toy.path, "a=3", "--out", toy.out, "weights=[1e-2,1e-4]")
+    given = "weights=[1e-2,1e-4]", "act=warn", "label=Raise N."
+    output = command("run", toy.path, "a=3", "--out", toy.out, *given)
+    assert "AccuracyWarning: Raise N.\n" in output
     assert "status: ok" in output and "error_memory: 1.5" in output
     assert list(xarray.load_dataset(toy.out / "result.nc").attrs["weights"]) == [1e-2, 1e-4]
     cells = json.loads((toy.out / "toy.ipynb").read_text())["cells"]

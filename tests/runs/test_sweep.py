@@ -68,6 +68,15 @@ def test_a_plain_notebook_and_the_module_beside_it(tmp_path, command, write_note
         assert load_sweep(tmp_path / "out {y}").y.sel(x=3) == value
 
 
+def test_an_edit_during_a_sweep_does_not_mix_two_versions(tmp_path, command, write_notebook):
+    (tmp_path / "model.py").write_text("y = 1")
+    edit = f"open({str(tmp_path / 'model.py')!r}, 'w').write('y = 200')"
+    save = "from mzlib.runs import Run\nimport model\nRun(globals()).save(y=model.y)"
+    write_notebook(tmp_path / "own.ipynb", "x = 1\noutput_dir = None", save, edit)
+    command("sweep", "own.ipynb", "x=1,2", "--jobs", 1, "--out", "out")
+    assert list(load_sweep(tmp_path / "out").y) == [1, 1]
+
+
 def test_each_failure_gets_its_row_and_the_rest_go_on(toy, command):
     arguments = "sweep", toy.path, "act=diverge,raise,die,flag,finish", "--out", toy.out
     command(*arguments, code=1)
