@@ -5,6 +5,7 @@ only_build_toc_files: true
 exclude_patterns: [_build, .venv, .git, "**.ipynb_checkpoints"]
 bibtex_bibfiles: [book/references.bib]
 
+# A notebook that uses {eval} has "mystnb": {"execution_mode": "inline"} in its metadata.
 execute:
   execute_notebooks: force  # the cache would not notice a change to mzlib
   timeout: 900
@@ -24,6 +25,7 @@ sphinx:
     nb_execution_raise_on_error: true  # or a crashing notebook would still exit 0
     nb_execution_show_tb: true
     nb_kernel_rgx_aliases: {".*": python3}
+    nb_eval_name_regex: ".*"  # {eval} takes any expression
     nb_merge_streams: true
     autodoc_member_order: bysource
     autodoc_typehints: none

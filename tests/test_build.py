@@ -1,0 +1,173 @@
+"""The build fails when it should, follows the library, and gives pages that work offline."""
+
+import json
+import os
+import shutil
+from pathlib import Path
+
+import nbformat
+import pytest
+
+from mzlib.runs.catalog import chapters
+
+ROOT = Path(__file__).resolve().parents[1]
+PHONE = {"width": 390, "height": 844}
+
+PROSE = r"""
+Glued: {glue:text}`edition:d`. Evaluated: {eval}`edition + 1`. See {eq}`decay`, with $u_0 = 1$.
+
+$$
+\boldsymbol{u}' = -u + 0 \cdot (a + b + c + d + e + f + g + h + i + j + k + l + m + n + o + p + q)
+$$ (decay)
+
+| a_long_column_name | another_long_column_name | yet_another_long_column_name |
+|---|---|---|
+| 1 | 2 | 3 |
+"""
+CODE = """\
+import mzlib
+from matplotlib import pyplot
+from myst_nb import glue
+from mzlib.runs import Run
+
+run = Run(globals())
+edition = getattr(mzlib, "EDITION", 100)
+glue("edition", edition, display=False)
+run.show(pyplot.subplots(figsize=(9, 3))[0], "figure1")
+"""
+FLAWS = r"""
+$\nosuchmacro$, $\frac{1}$, $\eqref{gone}$ and <span class="math">x^2</span>.
+
+<img src="gone.png"> <script src="gone.js"></script>
+<div style="width: 900px">wide</div>
+"""
+
+# Runs in the page, and returns what is wrong with it.
+INSPECT = r"""async () => {
+  const all = selector => [...document.querySelectorAll(selector)];
+  await window.MathJax?.startup?.promise;
+  await Promise.all(all("img").map(image => {
+    image.loading = "eager";
+    return image.decode().catch(() => {});
+  }));
+  await document.fonts.ready;
+  const found = [];
+  for (const element of all(".math"))
+    if (!element.querySelector("mjx-container")) found.push(`not rendered: ${element.textContent}`);
+  for (const {math, typesetRoot} of window.MathJax?.startup?.document.math ?? [])
+    if (typesetRoot.querySelector("mjx-merror, mtext[mathcolor=red]")
+        || typesetRoot.textContent.includes("???")) found.push(`bad TeX: ${math}`);
+  const prose = (document.querySelector("article") ?? document.body).cloneNode(true);
+  prose.querySelectorAll("pre, code, script, style, .math, mjx-container").forEach(e => e.remove());
+  for (const [text] of prose.textContent.matchAll(/\$\$|\$[^$\n]*[\\_^][^$\n]*\$|\\\(|\\begin\{/g))
+    found.push(`raw TeX: ${text}`);
+  for (const image of all("img"))
+    if (!image.naturalWidth) found.push(`no image: ${image.getAttribute("src")?.slice(0, 80)}`);
+  const {scrollWidth, clientWidth} = document.documentElement;
+  if (scrollWidth > clientWidth) found.push(`overflow: ${scrollWidth} px in ${clientWidth}`);
+  return found;
+}"""
+
+
+@pytest.fixture(scope="module")
+def inspect():
+    """What is wrong with a page, in Chromium at a phone's width with no network."""
+    from playwright.sync_api import sync_playwright
+
+    program = shutil.which("chromium") or shutil.which("google-chrome")
+    if not program:
+        (pytest.fail if os.environ.get("CI") else pytest.skip)("Chromium is not on PATH")
+
+    def inspect(path):
+        page, missing = browser.new_page(viewport=PHONE, offline=True), []
+        page.on("requestfailed", lambda request: missing.append(f"not loaded: {request.url}"))
+        page.goto(path.as_uri())
+        found = page.evaluate(INSPECT) + missing
+        page.close()
+        return found
+
+    with sync_playwright() as playwright:
+        flags = ["--host-resolver-rules=MAP * ~NOTFOUND", "--disable-quic"]
+        browser = playwright.chromium.launch(executable_path=program, args=flags)
+        yield inspect
+        browser.close()
+
+
+@pytest.fixture
+def small_book(command, write_notebook):
+    """Give the command's copy of mzlib a book of one page, with the real _config.yml."""
+
+    def small_book(code="", prose=""):
+        root = command.package.parent
+        shutil.copy(ROOT / "_config.yml", root)
+        (root / "_toc.yml").write_text("format: jb-book\nroot: book/page\n")
+        path = write_notebook(root / "book" / "page.ipynb", "output_dir = None", code)
+        (root / "book" / "references.bib").touch()
+        notebook = nbformat.read(path, 4)
+        notebook.cells.append(nbformat.v4.new_markdown_cell(prose))
+        if "{eval}" in prose:
+            notebook.metadata.mystnb = {"execution_mode": "inline"}
+        nbformat.write(notebook, path)
+        return command.folder / "site" / "_build" / "html" / "book" / "page.html"
+
+    return small_book
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("page", "cause"),
+    [
+        ({"code": "1 / 0"}, "ZeroDivisionError"),
+        ({"code": "1 / 0", "prose": "{eval}`1`"}, "ExecutionError"),
+        ({"prose": "See {eq}`nowhere`."}, "nowhere"),
+    ],
+    ids=["cell", "inline cell", "reference"],
+)
+def test_a_raising_cell_or_a_broken_reference_fails_the_build(small_book, command, page, cause):
+    small_book(**page)
+    assert cause in command("book", "--out", "site", code=1)
+
+
+@pytest.mark.slow
+def test_the_next_build_follows_the_library_and_keeps_edits(small_book, command, wrong_kernel):
+    page = small_book("import mzlib\nprint('edition', getattr(mzlib, 'EDITION', 100))")
+    command("book", "--out", "site")
+    assert "edition 100" in page.read_text()
+
+    with open(command.package / "__init__.py", "a") as file:
+        file.write("EDITION = 200\n")
+    small_book("print('a later release')")
+    assert "Keeping your" in command("book", "--out", "site")
+    assert "edition 200" in page.read_text()
+
+
+@pytest.mark.slow
+def test_the_inspection_tells_a_good_page_from_a_flawed_one(small_book, command, inspect):
+    from bs4 import BeautifulSoup
+
+    page = small_book(CODE, PROSE)
+    command("book", "--out", "site")
+    html = BeautifulSoup(page.read_text(), "html.parser")
+    assert "Glued: 100. Evaluated: 101." in html.get_text() and html.select("article img")
+    assert inspect(page) == []
+
+    shutil.rmtree(command.folder / "site")
+    small_book(prose=FLAWS)
+    command("book", "--out", "site")
+    found = "\n".join(inspect(page))
+    for flaw in "nosuchmacro", "frac{1}", "eqref", "x^2", "no image", "gone.js", "overflow":
+        assert flaw in found
+
+
+@pytest.mark.slow
+def test_every_page_of_the_book_works_offline_on_a_phone(built_book, inspect):
+    pages = sorted((built_book / "book").rglob("*.html"))
+    assert {page.stem for page in pages} >= chapters().keys() | {"command_line"}
+    assert {page.name: found for page in pages if (found := inspect(page))} == {}
+
+
+@pytest.mark.parametrize("name", chapters())
+def test_notebooks_are_stored_without_outputs(name):
+    notebook = json.loads(chapters()[name].read_bytes())
+    assert not any(cell.get("outputs") or cell.get("execution_count") for cell in notebook["cells"])
+    assert "widgets" not in notebook["metadata"]
