@@ -107,6 +107,15 @@ class LinearODE(FiniteRank):
 class DoubleWell(FiniteRank):
     phase: Finite
 
+    @model_validator(mode="after")
+    def _moves(self) -> Self:
+        if self.u_init == 0 and self.Lambda == 0:
+            raise ValueError(
+                "u_init = 0 keeps the mean at zero, and Lambda = 0 resolves the mean alone, so "
+                "there is no relative error. Raise Lambda, or give another u_init."
+            )
+        return self
+
 
 class Burgers(Chapter):
     """Here M and Lambda count polynomials."""

@@ -1,0 +1,77 @@
+"""The resolved coefficients of a scalar ODE and their errors, a panel for each."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from .style import curves, panels
+
+_ROUNDING = 1e-13  # a coefficient below this share of the largest has no relative error
+
+
+def plot_coefficients(time: Any, lines: Mapping[str, Any], count: int) -> Figure:
+    """Draw the first ``count`` coefficients of each (time, polynomial) array in ``lines``."""
+    figure, axes = _grid(count)
+    for r, each in enumerate(axes):
+        columns = {name: values[:, r] for name, values in lines.items()}
+        curves(each, time, columns, legend=False, xlabel="$t$", ylabel=f"$u_{{{r}}}$")
+    return _with_legend(figure)
+
+
+def relative_errors(values: Any, reference: Any) -> Any:
+    """|values − reference| / |reference| for each time and coefficient; NaN where that is 0/0."""
+    reference = reference[:, : values.shape[1]]
+    size = np.abs(reference)
+    return np.abs(values - reference) / np.where(size > _ROUNDING * size.max(), size, np.nan)
+
+
+def plot_errors(
+    time: Any, lines: Mapping[str, Any], references: Mapping[str, Any], count: int
+) -> Figure:
+    """Draw the relative error of the first ``count`` coefficients against each reference.
+
+    A line is left out of the panels in which it is itself the reference.
+    """
+    figure, axes = _grid(count * len(references), sharey=True)
+    places = [(r, name) for r in range(count) for name in references]
+    for each, (r, against) in zip(axes, places, strict=True):
+        errors = {
+            name: relative_errors(values[:, :count], references[against])[:, r]
+            for name, values in lines.items()
+            if values is not references[against]
+        }
+        each.set_yscale("log", nonpositive="mask")
+        each.set_ylim(1e-8, 1e2)
+        each.set_title(f"$u_{{{r}}}$ against {against}", fontsize=10)
+        curves(each, time, errors, legend=False, xlabel="$t$")
+        if each.get_subplotspec().is_first_col():
+            each.set_ylabel("relative error")
+        if not any(np.isfinite(error).any() for error in errors.values()):
+            each.set_xlim(time[0], time[-1])
+            each.text(
+                0.5, 0.5, "this coefficient stays zero", ha="center", transform=each.transAxes
+            )
+    return _with_legend(figure)
+
+
+def _grid(count: int, **options: Any) -> tuple[Figure, list[Any]]:
+    figure, axes = panels(min(count, 2), math.ceil(count / 2), squeeze=False, **options)
+    for spare in axes.flat[count:]:
+        spare.remove()
+    return figure, list(axes.flat[:count])
+
+
+def _with_legend(figure: Figure) -> Figure:
+    lines = {line.get_label(): line for axes in figure.axes for line in axes.lines}
+    figure.legend(
+        handles=list(lines.values()),
+        loc="outside upper center",
+        ncols=4,
+        frameon=False,
+        fontsize=9,
+        handlelength=2.8,
+    )
+    return figure
