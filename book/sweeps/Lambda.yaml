@@ -1,4 +1,5 @@
-# What does one more resolved polynomial buy, with memory and without? Lambda is a count.
-notebook: burgers
+# Does a third resolved coefficient help? The paper's route to the memory term fails on it.
+notebook: double_well
 grid:
-  Lambda: [2, 3, 4]
+  Lambda: [1, 2]  # top resolved degree
+  memory_method: [volterra, direct]

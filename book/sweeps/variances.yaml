@@ -1,7 +1,7 @@
-# Do decreasing variances stabilise the paper's route to the memory term?
+# Must the variances decrease with the degree, or is it enough that they are small?
 notebook: double_well
 grid:
   variances:
-    - [1e-2, 1e-4, 1e-6, 1e-8, 1e-10, 1e-12, 1e-14]  # the paper's
-    - 1e-4
     - 1e-2
+    - 1e-6
+    - [1e-2, 1e-4, 1e-6, 1e-8, 1e-10, 1e-12, 1e-14]  # the paper's
