@@ -8,13 +8,14 @@ import numpy as np
 
 from .. import _checks
 from .._checks import Array
-from .._errors import warn
+from .._errors import DivergenceError, warn
 from ..chaos.galerkin import Galerkin
 from ..chaos.solution import Solution
 from ..numerics.integration import choose_scheme, count_steps, integrate, march, output_times
 from ..numerics.steppers import heun
 from .estimators import FitEstimator, NewtonEstimator, Switch
 from .markovian import Reduced
+from .runaway import refuse_runaway
 from .split import MAX_LEVELS, Split
 
 _ESTIMATORS = {"fit": FitEstimator, "paper": NewtonEstimator}
@@ -105,15 +106,37 @@ class Adaptive(Reduced):
                 "with a length of your own."
             )
         elif (later := np.searchsorted(times, switch.time, side="right")) < len(times):
-            scheme = choose_scheme(switch.system, method, dt, t_end, quiet=scheme is not heun)
-            states[later:] = integrate(
-                switch.system, scheme, switch.state, times[later:], dt, switch.time, size
-            )
-            self._refuse_runaway(full.start, times, states, dt)
+            quiet = scheme is not heun  # the full model has said it already
+            switch, states[later:] = self._go_on(switch, times[later:], dt, method, quiet)
         self._check(times, states)
         solution = AdaptiveSolution(self, times, states, switch, estimator.history)
         solution._opening_seconds = opening
         return solution
+
+    def _go_on(
+        self, switch: Switch, times: Array, dt: float, method: str, quiet: bool
+    ) -> tuple[Switch, Array]:
+        """Run the reduced model from the switch, dropping any level that proves unstable."""
+        size, scheme = self.basis.size, choose_scheme(switch.system, method, dt, times[-1], quiet)
+        try:
+            states = integrate(switch.system, scheme, switch.state, times, dt, switch.time, size)
+            if switch.lengths:
+                rival = self._split.markovian, switch.state[..., :size, :]
+                refuse_runaway(times, states, [rival], dt, switch.time)
+        except DivergenceError as error:
+            if switch.fallback is None:
+                advice = " The paper's estimate can be unstable: try estimator='fit'."
+                raise DivergenceError(
+                    f"{error}{advice * bool(switch.lengths)}", error.time
+                ) from None
+            result = self._go_on(switch.fallback, times, dt, method, quiet=True)
+            warn(
+                f"Memory level {len(switch.lengths)}, of fitted length {switch.lengths[-1]:.3g}, "
+                f"diverged at t = {error.time:.4g} and was rejected: the run from the switch on "
+                "was repeated without it."
+            )
+            return result
+        return switch, states
 
 
 def adaptive(
@@ -135,8 +158,9 @@ def adaptive(
         accepts an initial condition with unresolved coefficients. ``"paper"`` solves for t₀ by
         Newton's method at each step, and switches at the first minimum of ε(t).
     levels
-        The most levels to fit. A level after the first is kept only if it changes the forecast
-        at most half as much as the level before; an unstable one is shortened or rejected.
+        The most levels to fit. A level after the first is shortened or rejected unless it changes
+        the forecast at most half as much as the level before. Any fitted level that diverges is
+        rejected, with a warning.
     """
     split = Split(full, resolved_degree)
     _checks.choice("estimator", estimator, _ESTIMATORS)

@@ -81,6 +81,7 @@ class Ensemble:
         with_gamma: bool,
     ) -> None:
         self.time, self._split, count = time, split, split.start.size
+        self.deviations, self.order, self.grid_order = deviations, order, grid_order
         functions = math.comb(count + order, order)
         _checks.within_limit(
             f"The number of Hermite functions of order {order} in {count} resolved variables",

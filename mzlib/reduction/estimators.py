@@ -1,7 +1,7 @@
 """Estimates of the memory lengths, made while the full model runs."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.optimize import minimize_scalar
@@ -24,6 +24,7 @@ class Switch:
     lengths: list[float]
     system: System
     state: Array
+    fallback: "Switch | None" = None  # with a level less, should this one prove unstable
 
 
 class Estimator:
@@ -188,7 +189,7 @@ class FitEstimator(Estimator):
                     break
             else:
                 return best
-            misfit, best = new_misfit, new
+            misfit, best = new_misfit, replace(new, fallback=best)
         return best
 
     def _try(self, lengths: list[float], times: Array, window: Array) -> tuple[float, Switch]:

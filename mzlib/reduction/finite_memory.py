@@ -10,12 +10,14 @@ from scipy.linalg import block_diag
 
 from .. import _checks
 from .._checks import Array
+from .._errors import DivergenceError
 from ..chaos.galerkin import Galerkin, pad_rows
 from ..chaos.model import Model
 from ..numerics.expression import Expr, Linear, apply, substitute, to_function
 from ..numerics.integration import System
 from ..numerics.linear import Block
 from .markovian import Reduced
+from .runaway import ADVICE, refuse_runaway
 from .split import MAX_LEVELS, Split, take
 
 _MOST_PIECES = 512  # integrals, over all levels
@@ -113,8 +115,16 @@ class FiniteMemory(Reduced):
     def _run(
         self, start: Array, t_end: float, dt: float, method: str, times: Any
     ) -> tuple[Array, Array]:
-        times, states = super()._run(start, t_end, dt, method, times)
-        self._refuse_runaway(start, times, states, dt)
+        full, resolved = self._split.full, start[..., : self.basis.size, :]
+        rivals = [
+            (self._split.markovian, resolved),
+            (full.system, pad_rows(resolved, full.basis.size)),
+        ]
+        try:
+            times, states = super()._run(start, t_end, dt, method, times)
+            refuse_runaway(times, states, rivals, dt, 0.0)
+        except DivergenceError as error:
+            raise DivergenceError(f"{error} {ADVICE}", error.time) from None
         return times, states
 
 

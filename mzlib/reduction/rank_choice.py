@@ -1,6 +1,8 @@
 """Building a finite-rank model: its range, its order, and the functions worth keeping."""
 
 import math
+from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -88,30 +90,23 @@ def finite_rank(
         extra[: len(z)] += deviations[: len(z), None] * z
         return Ensemble(split, deviations, order, grid, time, extra, with_gamma=volterra)
 
-    ensemble = None
-    if deviations is None:  # a first guess at the range, whose ensemble measures the solution
-        deviations = 0.02 / 2 * _scales(split, full.start[None])
-        if deviations[: len(z)].all():
-            ensemble = run(deviations, *orders[0])
-            centre = ensemble.extra[..., :1]
-        else:
-            centre = integrate(full.system, runge_kutta, full.start, time, time[1])
-        scales = _scales(split, centre)
-        scales[: len(z)][scales[: len(z)] <= 1e-14 * scales.max()] = scales.max() or 1
-        if (0.0105 / 2 * scales > deviations).any():
-            ensemble, deviations = None, np.maximum(deviations, 0.0105 / 2 * scales)
-
-    best, prune = None, hermite_order is None and not volterra
-    for order, grid in orders:
-        ensemble = ensemble or run(deviations, order, grid)
-        kept, errors = _choose_functions(split, ensemble, z, tolerance, prune)
-        if best and not errors.max() < best[0].max():
-            break
-        best, ensemble = (errors, kept, ensemble, order, grid), None
+    if deviations is None:
+        ensemble = _over_default_range(split, time, lambda each: run(each, *orders[0]))
+    else:
+        ensemble = run(deviations, *orders[0])
+    prune = hermite_order is None and not volterra
+    kept, errors = _choose_functions(split, ensemble, z, tolerance, prune)
+    for order, grid in orders[1:]:
         if errors.max() <= tolerance:
             break
-    assert best is not None
-    errors, kept, ensemble, order, grid = best
+        try:
+            finer = run(ensemble.deviations, order, grid)
+        except DivergenceError:  # a finer grid reaches further out
+            break
+        choice = _choose_functions(split, finer, z, tolerance, prune)
+        if not choice[1].max() < errors.max():
+            break
+        ensemble, (kept, errors) = finer, choice
     full._check(time, ensemble.extra[..., :1])
 
     memory = ensemble.direct
@@ -124,16 +119,15 @@ def finite_rank(
                 "memory_method='direct', which needs no kernels."
             )
         errors = errors + kernels.disagreement
-    _judge(
-        errors, errors.max() > tolerance if hermite_order is None else errors[0] > TRUSTED, order
-    )
+    inaccurate = errors.max() > tolerance if hermite_order is None else errors[0] > TRUSTED
+    _judge(errors, inaccurate, ensemble.order)
     table = Table(
         time,
         memory[..., kept],
         ensemble.indices[kept],
-        deviations,
-        order,
-        grid,
+        ensemble.deviations,
+        ensemble.order,
+        ensemble.grid_order,
         ensemble.trajectories,
         float(errors.max()),
         tolerance,
@@ -179,6 +173,37 @@ def _read_deviations(split: Split, spread: Any, variances: Any) -> Array | None:
         )
     deviations = values / 2 if variances is None else np.sqrt(values)
     return np.pad(deviations, (0, split.full.start.size - len(values)))
+
+
+def _over_default_range(split: Split, time: Array, run: Callable[[Array], Ensemble]) -> Ensemble:
+    """The first ensemble. A guess from the initial size often spares a solve to find the scale."""
+    full, count = split.full, split.start.size
+    guess, ensemble = 0.02 / 2 * _scales(split, full.start[None]), None
+    with suppress(DivergenceError):
+        ensemble = run(guess) if guess[:count].all() else None
+    centre = (
+        ensemble.extra[..., :1]
+        if ensemble
+        else integrate(full.system, runge_kutta, full.start, time, time[1])
+    )
+    scales = _scales(split, centre)
+    scales[:count][scales[:count] <= 1e-14 * scales.max()] = scales.max() or 1
+    deviations = np.maximum(guess, 0.0105 / 2 * scales)
+    if ensemble and (deviations == guess).all():
+        return ensemble
+    for share in 1, 1 / 4, 1 / 16, 1 / 64:
+        with suppress(DivergenceError):
+            ensemble = run(share * deviations)
+            if share < 1:
+                warn(
+                    "The full model diverges from some starts in the default range, so the "
+                    f"model's spread is {share:g} of that: {2 * share * deviations.max():.3g}."
+                )
+            return ensemble
+    raise DivergenceError(
+        "The full model diverges from starts very near its own, so no range of them can be "
+        "served. Shorten t_end, lower dt, or use adaptive."
+    )
 
 
 def _scales(split: Split, states: Array) -> Array:
