@@ -129,9 +129,12 @@ class Galerkin(Model):
             return np.abs(rates[0] - rates[1]).max() / (max(np.abs(rates[1]).max(), floor) or 1)
 
     def _refine_for(self, start: Array) -> None:
+        """Refine until the rates settle at the start, and at a state with every coefficient."""
+        decay = 0.1 ** (1.0 + self.basis.indices.sum(axis=1))[:, None]
+        probes = [start, start + decay * (start[..., :1, :] if start.any() else 1)]
         for _ in range(4):
             finer = self._finer()
-            if finer is None or not self._quadrature_error(finer, [0.0], [start]) > 1e-10:
+            if finer is None or not self._quadrature_error(finer, [0.0, 0.0], probes) > 1e-10:
                 return
             self.grid = finer
 

@@ -32,7 +32,14 @@ class Input:
         if self.law.interpret_as_integer:
             atoms, weights = self._measure
             return atoms[np.searchsorted(np.cumsum(weights)[:-1], probability)]
-        return np.asarray(self.law.inv(probability), float)
+        low, high = self._total_probability
+        return np.asarray(self.law.inv(low + (high - low) * probability), float)
+
+    @cached_property
+    def _total_probability(self) -> tuple[float, float]:
+        """0 and 1, except that chaospy.Trunc normalises a cut on both sides wrongly."""
+        low, high = self.law.fwd(np.concatenate([self.law.lower, self.law.upper]))
+        return (low, high) if "Trunc(" in repr(self.law) else (0, 1)
 
     def values(self, z: Array, degree: int) -> Array:
         """The orthonormal polynomials at ``z``, as (points, degree + 1)."""

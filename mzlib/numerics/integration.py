@@ -31,7 +31,7 @@ class System:
 def count_steps(t_end: float, dt: float) -> int:
     """The steps needed to reach ``t_end``, the last of which may be short."""
     ratio = _checks.positive("t_end", t_end) / _checks.positive("dt", dt)
-    steps = max(1, math.ceil(min(ratio, 1e30) * (1 - 1e-12)))
+    steps = max(1, math.ceil(min(ratio, 1e30) - 1e-8))
     remedy = "Raise dt or lower t_end."
     _checks.within_limit("The number of steps, t_end/dt,", steps, _checks.MAX_STEPS, remedy)
     return steps
