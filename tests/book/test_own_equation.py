@@ -1,0 +1,102 @@
+"""What the tutorial computes and says in words, and its sweep."""
+
+import csv
+from pathlib import Path
+from types import SimpleNamespace
+from unittest.mock import patch
+
+import chaospy
+import nbformat
+import numpy as np
+import pytest
+from matplotlib import pyplot
+
+import mzlib
+from mzlib.runs import Run
+
+BOOK = Path(__file__).resolve().parents[2] / "book"
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("error::mzlib.AccuracyWarning")]
+
+
+def execute(name, **parameters):
+    """The variables that a notebook's cells leave, run in this process with nothing rendered."""
+    names = {}
+    with patch.object(Run, "show", lambda self, figure, name: pyplot.close(figure)):
+        for cell in nbformat.read(BOOK / f"{name}.ipynb", 4).cells:
+            if cell.cell_type == "code":
+                exec(cell.source, names)
+                if "parameters" in cell.metadata.get("tags", []):
+                    names |= parameters
+    return SimpleNamespace(**names)
+
+
+@pytest.fixture(scope="module")
+def page():
+    return execute("own_equation")
+
+
+def test_memory_repairs_the_mean_but_not_the_spread(page):
+    full, memory = page.solutions["full"], page.solutions["memory"]
+    assert page.errors["memory"] < 2e-4 < page.rival.error(full, 1) < page.errors["markovian"]
+    assert full.error(page.truth, 1) < 1e-4
+    assert (memory.std < full.std + 1e-3).all()
+    assert memory.std[50:].min() < 0.01 < full.std[50:].min()
+
+
+def test_which_input_drives_the_pendulum(page):
+    damping, stiffness, start = page.shares[..., 0].T
+    assert start[0] == pytest.approx(1)
+    later = page.swinging.time > 2.5
+    angle, speed = page.swinging.mean.T
+    for moves, leader in (angle, stiffness), (speed, damping):
+        crossings = np.flatnonzero(later[1:] & (moves[1:] * moves[:-1] < 0))
+        assert len(crossings) >= 3 and (leader[crossings] > 0.5).all()
+    assert page.band[0, :, 0] == pytest.approx([1 - 0.1645, 1 + 0.1645], abs=1e-3)
+
+
+def test_on_the_pde_memory_helps_and_one_more_polynomial_helps_more(page):
+    full = page.pde.solve(**page.settings)
+    plain, rival = (mzlib.galerkin(page.wave, d).solve(**page.settings) for d in (1, 2))
+    assert page.field.status == "ok"
+    assert rival.error(full, 1) < page.field.error(full) < plain.error(full)
+
+
+def test_an_uncertain_viscosity_needs_a_very_short_memory():
+    problem = mzlib.PeriodicPDE(
+        flux=lambda u, nu: u**2 / 2,
+        linear=lambda k, nu: -nu * k**2,
+        initial=lambda x, nu: np.sin(x),
+        distribution=chaospy.Uniform(0.05, 0.25),
+        modes=96,
+    )
+    full = mzlib.galerkin(problem, 5)
+    reference = full.solve(3, 0.01)
+    for model in mzlib.markovian(full, 1), mzlib.finite_memory(full, 1, [0.01]):
+        assert model.solve(3, 0.01).error(reference) < 0.02
+    with pytest.raises(mzlib.DivergenceError):
+        mzlib.finite_memory(full, 1, [0.2]).solve(3, 0.01)
+    with pytest.warns(mzlib.AccuracyWarning, match="rejected"):
+        assert mzlib.adaptive(full, 1).solve(3, 0.01).memory_lengths == []
+
+
+def test_an_unresolved_start_and_a_batch_through_a_loaded_model(page):
+    with pytest.raises(ValueError, match="unresolved"):
+        mzlib.markovian(page.noisy, 1)
+    assert page.remedies["finite_rank"].solve(6, 0.02).error(page.reference) < 2e-4
+    assert page.batch.error(page.noisy.solve_batch(page.means, 6, 0.02)) < 2e-4
+
+
+def test_each_mistake_gets_a_message_with_its_remedy(page):
+    remedies = ["np.sin", "np.where", "DivergenceError"]
+    assert all(word in text for word, text in zip(remedies, page.messages, strict=True))
+
+
+def test_the_tutorial_can_be_swept(command, page):
+    for name in "book", "_toc.yml", "_config.yml":
+        (command.package.parent / name).symlink_to(BOOK.parent / name)
+    command("sweep", "own_equation", "resolved_degree=1,2", "--out", "growth")
+    with open(command.folder / "growth" / "results.csv", encoding="utf-8-sig") as file:
+        rows = {row["resolved_degree"]: row for row in csv.DictReader(file)}
+    assert float(rows["1"]["error_markovian"]) == pytest.approx(page.errors["markovian"], rel=1e-4)
+    assert float(rows["2"]["error_markovian"]) < page.errors["markovian"] / 2
+    assert all(row["status"] == "ok" and float(row["error_memory"]) < 2e-4 for row in rows.values())
