@@ -1,4 +1,4 @@
-# Does a third resolved coefficient help? The paper's route to the memory term fails on it.
+# Does a third resolved coefficient help?
 notebook: double_well
 grid:
   Lambda: [1, 2]  # top resolved degree

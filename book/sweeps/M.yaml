@@ -1,4 +1,4 @@
-# How large must the full model be, and can two coefficients with memory still follow it?
+# How large must the full model be?
 notebook: double_well
 grid:
   M: [2, 6, 10]  # top degree

@@ -1,4 +1,4 @@
-# Does the paper's estimate of the memory length help at every viscosity?
+# Does memory help at every viscosity?
 notebook: burgers
 grid:
   nu: [0.01, 0.03, 0.1, 1]

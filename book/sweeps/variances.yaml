@@ -1,4 +1,4 @@
-# Must the variances decrease with the degree, or is it enough that they are small?
+# Must the variances decrease, or just be small?
 notebook: double_well
 grid:
   variances:

@@ -17,7 +17,7 @@ def plot_coefficients(time: Any, lines: Mapping[str, Any], count: int) -> Figure
     figure, axes = _grid(count)
     for r, each in enumerate(axes):
         columns = {name: values[:, r] for name, values in lines.items()}
-        curves(each, time, columns, legend=False, xlabel="$t$", ylabel=f"$u_{{{r}}}$")
+        curves(each, time, columns, legend=False, xlabel="time t", ylabel=_symbol(r))
     return _with_legend(figure)
 
 
@@ -45,8 +45,10 @@ def plot_errors(
         }
         each.set_yscale("log", nonpositive="mask")
         each.set_ylim(1e-8, 1e2)
-        each.set_title(f"$u_{{{r}}}$ against {against}", fontsize=10)
-        curves(each, time, errors, legend=False, xlabel="$t$")
+        each.set_yticks(10.0 ** np.arange(-8, 3, 2), ["10⁻⁸", "10⁻⁶", "10⁻⁴", "10⁻²", "1", "10²"])
+        each.minorticks_off()
+        each.set_title(f"{_symbol(r)} against {against}", fontsize=10)
+        curves(each, time, errors, legend=False, xlabel="time t")
         if each.get_subplotspec().is_first_col():
             each.set_ylabel("relative error")
         if not any(np.isfinite(error).any() for error in errors.values()):
@@ -55,6 +57,11 @@ def plot_errors(
                 0.5, 0.5, "this coefficient stays zero", ha="center", transform=each.transAxes
             )
     return _with_legend(figure)
+
+
+def _symbol(r: int) -> str:
+    """Plain text, since starting matplotlib's typesetter costs more than drawing the figure."""
+    return "u" + str(r).translate(str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉"))
 
 
 def _grid(count: int, **options: Any) -> tuple[Figure, list[Any]]:
