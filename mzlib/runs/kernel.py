@@ -15,13 +15,20 @@ from typing import Any
 
 from .catalog import PACKAGE
 
+# Python would spend half a second at exit collecting the objects of SciPy and matplotlib.
+# IPython has released the notebook's own by then, so its files are still closed.
+LAUNCH = (
+    "import atexit, gc, runpy; atexit.register(gc.freeze); "
+    "runpy.run_module('ipykernel_launcher', run_name='__main__', alter_sys=True)"
+)
+
 
 def kernel_spec() -> dict[str, Any]:
     """A kernel that finds this very mzlib, as a library and as a command."""
     env = {"PATH": _in_front(sysconfig.get_path("scripts"), "PATH")}
     if not PACKAGE.parent.name.endswith("-packages"):
         env["PYTHONPATH"] = _in_front(PACKAGE.parent, "PYTHONPATH")
-    argv = [sys.executable, "-m", "ipykernel_launcher", "-f", "{connection_file}"]
+    argv = [sys.executable, "-c", LAUNCH, "-f", "{connection_file}"]
     argv += ["--IPKernelApp.log_level=ERROR"]
     return {"argv": argv, "env": env, "display_name": "Python 3", "language": "python"}
 

@@ -4,6 +4,7 @@ import itertools
 import math
 import os
 import re
+import shutil
 import sys
 import time
 from contextlib import suppress
@@ -113,7 +114,9 @@ def run_sweep(
         folder.write_files(out, {"sweep.json": folder.to_json(sweep)})
         Table(sweep, records).write_csv(out / "results.csv")
         watched = bool(todo) and sys.stderr.isatty() and not os.environ.get("CI")
-        bar = tqdm(total=total, initial=len(records), unit="case", disable=not watched)
+        # Some terminals report a size of zero, at which tqdm would draw nothing.
+        size: Any = dict(zip(["ncols", "nrows"], shutil.get_terminal_size(), strict=True))
+        bar = tqdm(total=total, initial=len(records), unit="case", disable=not watched, **size)
         next_table = 0.0
 
         def done(name: str, outcome: "Outcome") -> None:
@@ -127,7 +130,8 @@ def run_sweep(
                 next_table = now + 20 * (time.monotonic() - now)
             bar.update()
             if not watched or outcome.status != "ok" or outcome.message:
-                line = f"[{len(records)}/{total}] {label(todo[name])}: {outcome.status}"
+                case = label(todo[name]) or notebook.name
+                line = f"[{len(records)}/{total}] {case}: {outcome.status}"
                 bar.write(printable(f"{line} ({outcome.seconds:.1f} s) {outcome.message}"))
                 sys.stdout.flush()
 

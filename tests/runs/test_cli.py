@@ -67,6 +67,14 @@ def test_every_chapter_explains_its_parameters_and_accepts_its_defaults(capsys):
 
 
 @pytest.mark.slow
+def test_a_file_left_open_is_still_written(tmp_path, command, write_notebook):
+    body = "log = open(output_dir + '/log.txt', 'w')\nlog.write('kept')"
+    write_notebook(tmp_path / "own.ipynb", "output_dir = None", body)
+    command("run", "own.ipynb", "--out", "out")
+    assert (tmp_path / "out" / "log.txt").read_text() == "kept"
+
+
+@pytest.mark.slow
 def test_run(toy, command, wrong_kernel):
     given = "weights=[1e-2,1e-4]", "act=warn", "label=Raise N."
     output = command("run", toy.path, "a=3", "--out", toy.out, *given)
