@@ -1,31 +1,19 @@
 """Mori-Zwanzig reduced models for uncertainty quantification.
 
-The public interface is what this module and ``mzlib.examples`` name in ``__all__``, with
-``mzlib.runs.Run``.
+The public interface is what the book's API reference lists.
 """
 
-from os import PathLike
-from typing import TYPE_CHECKING
+# ruff: noqa: F405
 
-from . import examples
-from ._errors import AccuracyWarning, DivergenceError, UnstableKernelError
-from .chaos.collocation import collocation
-from .chaos.galerkin import galerkin
-from .chaos.model import Model
-from .chaos.ode import RandomODE
-from .chaos.pde import PeriodicPDE
-from .chaos.solution import Solution
-from .reduction.adaptive import adaptive
-from .reduction.comparison import compare
-from .reduction.finite_memory import finite_memory
-from .reduction.finite_rank import load_model
-from .reduction.low_rank import low_rank
-from .reduction.markovian import markovian
-from .reduction.rank_choice import finite_rank
-from .reduction.split import split
+from importlib import import_module
+from os import PathLike
+from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     import xarray
+
+    from . import examples
+    from ._library import *  # noqa: F403
 
 __all__ = [
     "AccuracyWarning",
@@ -55,3 +43,16 @@ def load_sweep(folder: str | PathLike[str]) -> "xarray.Dataset":
     from . import runs
 
     return runs.load_sweep(folder)
+
+
+def __getattr__(name: str) -> Any:
+    """Load the numerical library on first use: the command line starts a second sooner."""
+    if name == "examples":
+        return import_module(".examples", __name__)
+    if name in __all__:
+        return getattr(import_module("._library", __name__), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

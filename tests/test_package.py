@@ -10,7 +10,7 @@ ROOT = Path(__file__).parents[1]
 
 
 def test_the_numerical_library_loads_neither_matplotlib_nor_jupyter():
-    code = "import sys, mzlib; print(*{name.split('.')[0] for name in sys.modules})"
+    code = "import sys; from mzlib import *; print(*{name.split('.')[0] for name in sys.modules})"
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     assert not {"matplotlib", "IPython", "papermill", "nbformat", "pandas", "xarray"} & set(loaded)
 
