@@ -3,7 +3,7 @@
 import itertools
 import math
 from collections.abc import Callable, Sequence
-from functools import partial, reduce
+from functools import reduce
 
 import numpy as np
 
@@ -103,6 +103,10 @@ class Grid:
         self.weights = reduce(np.multiply.outer, self._weights).ravel()
         self._transforms: dict[tuple[int, int], tuple[Linear, Linear]] = {}
 
+    def count(self, rows: slice) -> int:
+        """The number of coefficients in ``rows``."""
+        return len(self.basis.indices[rows])
+
     def evaluate(self, rows: slice = slice(None)) -> Linear:
         """From the coefficients of the polynomials ``rows`` to values at the nodes."""
         return self._pair(rows)[0]
@@ -119,14 +123,14 @@ class Grid:
                 pair = self._as_matrices(indices)
             else:
                 pair = self._by_input(indices)
-            self._transforms[key] = Linear(pair[0]), Linear(pair[1])
+            self._transforms[key] = Linear(pair[0], fresh=True), Linear(pair[1], fresh=True)
         return self._transforms[key]
 
     def _as_matrices(self, indices: Array) -> tuple[Callable[[Array], Array], ...]:
         matrix = np.ones((1, len(indices)))
         for values, index in zip(self._values, indices.T, strict=True):
             matrix = (matrix[:, None] * values[:, index]).reshape(-1, len(indices))
-        return partial(np.matmul, matrix), partial(np.matmul, matrix.T * self.weights)
+        return _times(matrix), _times(np.ascontiguousarray(matrix.T * self.weights))
 
     def _by_input(self, indices: Array) -> tuple[Callable[[Array], Array], ...]:
         """Sum factorisation, which never forms the (nodes, polynomials) matrix."""
@@ -154,3 +158,8 @@ class Grid:
             return x.reshape(*lead, -1, columns)[..., places, :]
 
         return evaluate, project
+
+
+def _times(matrix: Array) -> Callable[[Array], Array]:
+    """Multiplication by ``matrix``. On small arrays, dot takes half the time of matmul."""
+    return lambda x: matrix.dot(x) if x.ndim == 2 else matrix @ x

@@ -19,6 +19,9 @@ class _Nodes(Grid):
 
     _same = Linear(pos)
 
+    def count(self, rows: slice) -> int:
+        return len(self.weights)
+
     def _pair(self, rows: slice) -> tuple[Linear, Linear]:
         return self._same, self._same
 

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Sequence
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -18,6 +17,22 @@ from .formula import Formula, call, one_or_all
 from .problem import Part, Problem
 
 _LARGEST_TAIL = 5e-3  # share of the L² norm in the top tenth of the wavenumbers
+
+
+def _padded_transforms(modes: int, points: int) -> tuple[Linear, Linear]:
+    """From ``modes`` wavenumbers to ``points`` values, and back without the factor 1/points.
+
+    NumPy takes longer to make an output array than to be given one.
+    """
+
+    def to_space(spectra: Array) -> Array:
+        return np.fft.irfft(spectra, points, -1, "forward", np.empty((len(spectra), points)))
+
+    def to_modes(values: Array) -> Array:
+        spectra = np.empty((len(values), points // 2 + 1), complex)
+        return np.fft.rfft(values, points, -1, None, spectra)[:, :modes]
+
+    return Linear(to_space), Linear(to_modes)
 
 
 class PeriodicPDE(Problem):
@@ -76,8 +91,7 @@ class PeriodicPDE(Problem):
         power = self.formula.degree(1, ())
         padding = max(power + 1, 2) / 2 if math.isfinite(power) else 2
         self.width = next_fast_len(math.ceil(padding * self.modes), real=True)
-        self._to_space = Linear(partial(np.fft.irfft, n=self.width, norm="forward"))
-        self._to_modes = Linear(lambda values: np.fft.rfft(values)[:, : self.modes // 2 + 1])
+        self._to_space, self._to_modes = _padded_transforms(len(self.wavenumbers), self.width)
         self._check_symbol()
 
     def _on(self, name: str, points: Array, xi: Any, kinds: str = "biuf") -> Array:
@@ -140,9 +154,12 @@ class PeriodicPDE(Problem):
         if not self.formula.degree(1, ()):
             flux = ZERO  # constant in x
         factor = -1j * np.append(self.wavenumbers[:-1], 0) / self.width
-        return lambda rows: (
-            constant(factor) * apply(self._to_modes, apply(grid.project(rows), flux))
-        )
+
+        def rate(rows: slice) -> Expr:
+            spectrum = apply(self._to_modes, apply(grid.project(rows), flux))
+            return constant(np.tile(factor, (grid.count(rows), 1))) * spectrum  # no broadcasting
+
+        return rate
 
     def to_state(self, coefficients: Array) -> Array:
         return coefficients.astype(complex)

@@ -118,10 +118,9 @@ def march(
                 if not size <= alarm or done % _AUDIT_EVERY == 0 or done == last:
                     audit(t, dt, state, new)
                     alarm = alarm if size <= alarm else 4 * size
-                    if bar is not None:
-                        bar.update(done - bar.n)
-                    elif time.monotonic() - began > _QUIET_SECONDS:
-                        bar = _progress_bar(done, int(last))
+                if done % 16 == 0 and time.monotonic() - began > _QUIET_SECONDS:
+                    bar = _progress_bar(done, int(last)) if bar is None else bar
+                    bar.update(done - bar.n)
                 state = new
             if rest < 1e-7:
                 yield state

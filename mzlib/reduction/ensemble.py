@@ -89,10 +89,10 @@ class Ensemble:
             MAX_FUNCTIONS,
             "Lower resolved_degree or hermite_order, or use adaptive.",
         )
-        kept = count * functions + extra.size + (functions**2 * 8 if with_gamma else 0)
+        kept = 5 * (count * functions + extra.size) + 12 * functions**2 * with_gamma
         _checks.within_limit(
             "The count of numbers that the finite-rank model stores",
-            len(time) * kept * 5,
+            len(time) * kept,
             _checks.MAX_OUTPUT_VALUES,
             "Raise dt, or lower t_end or hermite_order.",
         )

@@ -11,7 +11,7 @@ from scipy.linalg import block_diag
 from .. import _checks
 from .._checks import Array
 from .._errors import DivergenceError
-from ..chaos.galerkin import Galerkin, pad_rows
+from ..chaos.galerkin import Galerkin, depends_on, pad_rows
 from ..chaos.model import Model
 from ..numerics.expression import Expr, Linear, apply, substitute, to_function
 from ..numerics.integration import System
@@ -80,20 +80,26 @@ def hierarchy(
         sources = [_mix(b[:, None], group, k) for b, k in zip(drives, sources, strict=True)]
         resolved = split.blocks or [Block(size, np.zeros((1, 1)), diagonal=True)]
         blocks = [*resolved, Block(len(matrix) * group, matrix, diagonal=len(matrix) == 1)]
-    function = to_function([split.t, state], [memory, markov, *sources])
     ends = size + group * np.cumsum([0, *counts])
-    places = [np.s_[..., a:b, :] for a, b in zip([0, *ends], ends, strict=False)]
+    parts = [
+        _filled(part, take(slice(begin, end), state), state)
+        for part, begin, end in zip([markov, *sources], [0, *ends], ends, strict=False)
+    ]
     remembering = np.s_[..., first:size, :]
 
-    def rate(t: float, u: Array) -> Array:
-        memory, *parts = function(t, u)
-        result = np.empty_like(u)
-        for place, part in zip(places, parts, strict=False):
-            result[place] = part
-        result[remembering] += memory
+    def assemble(memory: Array, *parts: Array) -> Array:
+        result = np.concatenate(parts, -2)
+        rows = result[remembering]
+        rows += memory
         return result
 
+    rate = to_function([split.t, state], apply(Linear(assemble), memory, *parts))
     return System(rate, blocks), int(ends[-1])
+
+
+def _filled(formula: Expr, like: Expr, state: Expr) -> Expr:
+    """``formula`` in the shape of ``like``, which it lacks if the state does not enter it."""
+    return formula if depends_on(formula, state) else formula + apply(Linear(np.zeros_like), like)
 
 
 def _mix(matrix: Array, group: int, formula: Expr) -> Expr:
