@@ -1,0 +1,121 @@
+"""Burgers' equation: the full model against its floor and a baseline, and the reduced one."""
+
+import chaospy
+import numpy as np
+from numpy.polynomial import legendre
+from timing import race, ratio
+
+import mzlib
+
+NU, LENGTH = 0.03, 0.2
+
+
+class Convolutions:
+    """The paper's sums, with one numpy.convolve for each pair of fields that is needed."""
+
+    def __init__(self, modes=196, count=7):
+        x, weights = legendre.leggauss(2 * count)
+        phi = legendre.legvander(x, count - 1) * np.sqrt(2 * np.arange(count) + 1)
+        self.c = np.einsum("q,ql,qm,qr->rlm", weights / 2, phi, phi, phi)
+        self.k = np.arange(1 - modes // 2, modes // 2)
+        self.start = np.outer([1, 3**-0.5, *[0] * (count - 2)], -0.5j * self.k * (abs(self.k) == 1))
+        self.pairs, self.weights = {}, {}
+        for n in 2, count:  # the product is symmetric, so half of the pairs will do
+            left, right = np.triu_indices(n)
+            self.pairs[n] = list(zip(left, right, strict=True))
+            self.weights[n] = (self.c[:, left, right] * (2 - (left == right))).astype(complex)
+
+    def advection(self, u, rows):
+        products = np.array([np.convolve(u[a], u[b], "same") for a, b in self.pairs[len(u)]])
+        return -0.5j * self.k * (self.weights[len(u)][:rows] @ products)
+
+    def full(self, u):
+        return self.advection(u, len(u)) - NU * self.k**2 * u
+
+    def reduced(self, state):
+        u, w = state[:2], state[2]
+        rates = self.advection(u, 3)
+        source = -1j * self.k * self.c[1, 1, 2] * np.convolve(rates[2], u[1], "same")
+        rates[:2] -= NU * self.k**2 * u
+        rates[1] += w
+        rates[2] = 2 * source - 2 / LENGTH * w
+        return rates
+
+    def solve(self, rate, rows, steps=3000, dt=0.001):
+        u = self.start[:rows]
+        for _ in range(steps):
+            slope = rate(u)
+            u = u + dt / 2 * (slope + rate(u + dt * slope))
+        return u[:2, self.k >= 0]
+
+
+def solver(model, steps, dt):
+    return lambda: model.solve(steps * dt, dt, method="heun", times=[steps * dt])
+
+
+def both(problem, degree, steps, dt):
+    full = mzlib.galerkin(problem, degree)
+    return solver(full, steps, dt), solver(mzlib.finite_memory(full, 1, [LENGTH]), steps, dt)
+
+
+def transforms(*calls):
+    """The bare transforms of 6,000 right-hand sides, in calls of so many rows, there and back."""
+    spectra = [np.ones((rows, 151), complex) for rows in calls[::2]]
+    values = [np.ones((rows, 300)) for rows in calls[1::2]]
+
+    def job():
+        for _ in range(6000):
+            for there, back in zip(spectra, values, strict=True):
+                np.fft.irfft(there)
+                np.fft.rfft(back)
+
+    return job
+
+
+def paper_size():
+    full, reduced = both(mzlib.examples.burgers(NU), 6, 3000, 0.001)
+    jobs = full, reduced, transforms(7, 7), transforms(2, 3, 1, 1)
+    (full_time, reduced_time, bare, bare_reduced), ours = race(*jobs, rounds=9)
+    direct = Convolutions()
+    (slow, slow_reduced), theirs = race(
+        lambda: direct.solve(direct.full, 7), lambda: direct.solve(direct.reduced, 3), rounds=3
+    )
+    for solution, end in zip(ours, theirs, strict=False):
+        np.testing.assert_allclose(solution.coefficients[0, :2, :-1], end, atol=1e-12)
+    yield ratio("Full Burgers solve", "its bare `numpy.fft` calls", full_time, bare, 2)
+    yield ratio("Full Burgers solve", "direct convolutions", full_time, slow, 20, True)
+    yield ratio("Reduced Burgers, N = 196", "the full model", reduced_time, full_time, 1)
+    yield ratio("Its bare `numpy.fft` calls", "those of the full model", bare_reduced, bare)
+    yield ratio(
+        "Reduced Burgers by direct convolutions",
+        "the full model, likewise",
+        slow_reduced,
+        slow,
+        None,
+        True,
+    )
+
+
+def larger_sizes():
+    amplitudes = mzlib.PeriodicPDE(
+        flux=lambda u, xi: u**2 / 2,
+        linear=lambda k, xi: -NU * k**2,
+        initial=lambda x, xi: (
+            np.sin(x) + sum(a / 4 * np.sin((j + 1) * x) for j, a in enumerate(xi))
+        ),
+        distribution=chaospy.Iid(chaospy.Uniform(-1, 1), 3),
+        modes=196,
+    )
+    for work, jobs, target in [
+        ("N = 2048", both(mzlib.examples.burgers(NU, 2048), 6, 1000, 5e-5), 1.5),
+        ("3 inputs, degree 1 of 4", both(amplitudes, 4, 300, 0.001), 3),
+    ]:
+        (full_time, reduced_time), (full, reduced) = race(*jobs, rounds=7)
+        assert reduced.error(full) < 0.02
+        yield ratio(
+            f"Reduced Burgers, {work}", "the full model", reduced_time, full_time, target, True
+        )
+    jobs = [both(mzlib.examples.burgers(NU), degree, 1000, 0.001)[1] for degree in (60, 6)]
+    times, (high, low) = race(*jobs)
+    assert high.error(low) < 1e-13
+    yield ratio("Reduced Burgers from degree 60", "the same from degree 6", *times)
