@@ -117,7 +117,13 @@ class Formula:
             for t in np.unique(args[0]):
                 at = times == t
                 u, xi = flat[:size, at], flat[size:, at]
-                rates = self._function(float(t), u if self.shape else u[0], one_or_all(xi))
+                try:
+                    rates = self._function(float(t), u if self.shape else u[0], one_or_all(xi))
+                except (TypeError, ValueError) as error:
+                    raise TypeError(
+                        f"The right-hand side failed on arrays at t = {t:g}: {error}. Write plain "
+                        "NumPy, such as np.sin for math.sin and np.where for if."
+                    ) from error
                 for row, rate in zip(result, rates if self.shape else [rates], strict=True):
                     row[at] = rate
             return result

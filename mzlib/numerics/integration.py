@@ -65,9 +65,9 @@ def choose_scheme(
         return heun
     if not quiet:
         warn(
-            f"Modified Euler is past its stability limit at dt={dt:g}, so the stiff linear part is "
-            "stepped exactly instead (exponential time differencing, also of order 2). A smaller "
-            "dt keeps the plain method."
+            f"At dt={dt:g}, modified Euler is past its stability limit or within 5% of it, so the "
+            "stiff linear part is stepped exactly instead (exponential time differencing, also of "
+            "order 2). A smaller dt keeps the plain method."
         )
     return exponential_heun
 

@@ -134,6 +134,7 @@ def test_a_coarse_quadrature_is_reported():
         (lambda t, u, xi: np.log(u - 2), 1.0, "NaN"),
         (lambda t, u, xi: math.sin(u), 1.0, "np.sin"),
         (lambda t, u, xi: u if u > 0 else -u, 1.0, "np.where"),
+        (lambda t, u, xi: -u if t < 0.05 else math.sin(u), 1.0, "t = 0.05.*np.sin"),
         (lambda t, u, xi: None, 1.0, "return missing"),
         (lambda t, u: -u, 1.0, "arguments"),
         (lambda t, u, xi: -u, np.nan, "initial"),
