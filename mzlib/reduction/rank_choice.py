@@ -244,6 +244,7 @@ def _choose_functions(
     """The fewest functions that meet the tolerance, and their errors at the check points."""
     basis = hermite(ensemble.indices, z)
     weight = np.linalg.norm(ensemble.direct, axis=(0, 1)) * np.abs(basis).max(axis=1)
+    weight[0] = np.inf  # the constant function is the memory at the centre
     rank = np.argsort(np.argsort(-weight))
     sizes = [len(rank)]
     if prune:  # all candidates are solved as one batch
