@@ -32,5 +32,8 @@ sphinx:
     napoleon_use_ivar: true
     bibtex_reference_style: author_year
     myst_heading_anchors: 3
+    numfig: false  # captions carry the paper's own figure numbers
+    html_static_path: [book/_static]
+    html_css_files: [book.css]
     html_theme_options:
       navbar_persistent: []  # the sidebar has the search field

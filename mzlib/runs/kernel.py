@@ -26,6 +26,7 @@ LAUNCH = (
 def kernel_spec() -> dict[str, Any]:
     """A kernel that finds this very mzlib, as a library and as a command."""
     env = {"PATH": _in_front(sysconfig.get_path("scripts"), "PATH")}
+    env["TQDM_DISABLE"] = "1"  # nobody watches these kernels, and a bar would stay in the page
     if not PACKAGE.parent.name.endswith("-packages"):
         env["PYTHONPATH"] = _in_front(PACKAGE.parent, "PYTHONPATH")
     argv = [sys.executable, "-c", LAUNCH, "-f", "{connection_file}"]
