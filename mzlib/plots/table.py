@@ -3,7 +3,10 @@
 import math
 from collections.abc import Iterable, Sequence
 from html import escape
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    import pandas
 
 _CELL = "padding: 0.3em 0.7em; vertical-align: top; border-bottom: 1px solid #8886; text-align: "
 
@@ -35,6 +38,12 @@ class Table:
             '<div style="overflow-x: auto"><table style="border-collapse: collapse; margin: 0; '
             f'font-size: 0.9em; table-layout: auto">{"".join(lines)}</table></div>'
         )
+
+
+def tabulate(frame: "pandas.DataFrame", spec: str = ".3g") -> Table:
+    """``frame`` with its index as the first columns. Real numbers follow the format ``spec``."""
+    header = [str(name or "") for name in (*frame.index.names, *frame.columns)]
+    return Table(header, frame.reset_index().itertuples(index=False), spec)
 
 
 def _text(value: Any, spec: str) -> str:

@@ -11,7 +11,7 @@ import xarray
 from bs4 import BeautifulSoup
 
 import mzlib
-from mzlib.plots.frames import tabulate
+from mzlib.plots import tabulate
 from mzlib.runs.catalog import chapters
 
 NAMES = ["direct_route", "estimators", "finite_rank_burgers", "when_memory_pays"]
