@@ -22,7 +22,7 @@ def plot_coefficients(time: Any, lines: Mapping[str, Any], count: int) -> Figure
 
 
 def relative_errors(values: Any, reference: Any) -> Any:
-    """|values − reference| / |reference| for each time and coefficient; NaN where that is 0/0."""
+    """The relative error of each coefficient at each time; NaN where that is 0/0."""
     reference = reference[:, : values.shape[1]]
     size = np.abs(reference)
     return np.abs(values - reference) / np.where(size > _ROUNDING * size.max(), size, np.nan)
