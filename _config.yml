@@ -2,7 +2,7 @@ title: Mori-Zwanzig reduced models for uncertainty quantification
 author: The mzlib developers
 copyright: "2026"
 only_build_toc_files: true
-exclude_patterns: [_build, .venv, .git, "**.ipynb_checkpoints"]
+exclude_patterns: [_build, ".*", "**.ipynb_checkpoints"]
 bibtex_bibfiles: [book/references.bib]
 
 # A notebook that uses {eval} has "mystnb": {"execution_mode": "inline"} in its metadata.

@@ -137,6 +137,8 @@ def test_the_next_build_follows_the_library_and_keeps_edits(small_book, command,
     with open(command.package / "__init__.py", "a") as file:
         file.write("EDITION = 200\n")
     small_book("print('a later release')")
+    (command.folder / "site" / ".pytest_cache").mkdir()  # a hidden folder holds no pages
+    (command.folder / "site" / ".pytest_cache" / "README.md").write_text("# Cache\n")
     assert "Keeping your" in command("book", "--out", "site")
     assert "edition 200" in page.read_text()
 
