@@ -30,7 +30,8 @@ def kernel_spec() -> dict[str, Any]:
     if not PACKAGE.parent.name.endswith("-packages"):
         env["PYTHONPATH"] = _in_front(PACKAGE.parent, "PYTHONPATH")
     argv = [sys.executable, "-c", LAUNCH, "-f", "{connection_file}"]
-    argv += ["--IPKernelApp.log_level=ERROR"]
+    # Jupyter interrupts a kernel before each shutdown, which the kernel may log as an error.
+    argv += ["--IPKernelApp.log_level=CRITICAL"]
     return {"argv": argv, "env": env, "display_name": "Python 3", "language": "python"}
 
 

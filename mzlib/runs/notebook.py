@@ -70,7 +70,8 @@ class Run:
                 ) from None
         if words:
             print(words)
-        print(", ".join(f"{key} = {as_text(value)}" for key, value in self.parameters.items()))
+        if self.parameters:
+            print(", ".join(f"{key} = {as_text(value)}" for key, value in self.parameters.items()))
 
     def show(self, figure: "Figure", name: str) -> None:
         """Display and close a figure; with ``output_dir``, also write its PNG and PDF there."""
