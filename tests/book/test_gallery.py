@@ -1,35 +1,14 @@
 """What the gallery computes, and says in words."""
 
-from pathlib import Path
-from types import SimpleNamespace
-from unittest.mock import patch
-
-import nbformat
 import numpy as np
 import pytest
-from matplotlib import pyplot
 from scipy.integrate import solve_ivp
 
-from mzlib.runs import Run
-
-BOOK = Path(__file__).resolve().parents[2] / "book"
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("error::mzlib.AccuracyWarning")]
 
 
-def execute(name, **parameters):
-    """The variables that a notebook's cells leave, run in this process with nothing rendered."""
-    names = {}
-    with patch.object(Run, "show", lambda self, figure, name: pyplot.close(figure)):
-        for cell in nbformat.read(BOOK / f"{name}.ipynb", 4).cells:
-            if cell.cell_type == "code":
-                exec(cell.source, names)
-                if "parameters" in cell.metadata.get("tags", []):
-                    names |= parameters
-    return SimpleNamespace(**names)
-
-
 @pytest.fixture(scope="module")
-def page():
+def page(execute):
     return execute("gallery")
 
 
@@ -94,6 +73,6 @@ def test_on_burgers_memory_lies_between_the_two_galerkin_models(page):
 
 
 @pytest.mark.parametrize("bad", [{"resolved_degree": 0}, {"lengths": [0.1, -1]}, {"lengths": []}])
-def test_bad_parameters_are_named(bad):
+def test_bad_parameters_are_named(execute, bad):
     with pytest.raises(ValueError, match=next(iter(bad))):
         execute("gallery", **bad)

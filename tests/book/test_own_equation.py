@@ -2,36 +2,19 @@
 
 import csv
 from pathlib import Path
-from types import SimpleNamespace
-from unittest.mock import patch
 
 import chaospy
-import nbformat
 import numpy as np
 import pytest
-from matplotlib import pyplot
 
 import mzlib
-from mzlib.runs import Run
 
 BOOK = Path(__file__).resolve().parents[2] / "book"
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("error::mzlib.AccuracyWarning")]
 
 
-def execute(name, **parameters):
-    """The variables that a notebook's cells leave, run in this process with nothing rendered."""
-    names = {}
-    with patch.object(Run, "show", lambda self, figure, name: pyplot.close(figure)):
-        for cell in nbformat.read(BOOK / f"{name}.ipynb", 4).cells:
-            if cell.cell_type == "code":
-                exec(cell.source, names)
-                if "parameters" in cell.metadata.get("tags", []):
-                    names |= parameters
-    return SimpleNamespace(**names)
-
-
 @pytest.fixture(scope="module")
-def page():
+def page(execute):
     return execute("own_equation")
 
 

@@ -1,45 +1,25 @@
 """What the landing page and the two chapters of theory compute, and say in words."""
 
-from pathlib import Path
-from types import SimpleNamespace
-from unittest.mock import patch
-
-import nbformat
 import numpy as np
 import pytest
-from matplotlib import pyplot
 from scipy.integrate import solve_ivp
 
 import mzlib
-from mzlib.runs import Run
 
-BOOK = Path(__file__).resolve().parents[2] / "book"
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("error::mzlib.AccuracyWarning")]
 
 
-def execute(name, **parameters):
-    """The variables that a notebook's cells leave, run in this process with nothing rendered."""
-    names = {}
-    with patch.object(Run, "show", lambda self, figure, name: pyplot.close(figure)):
-        for cell in nbformat.read(BOOK / f"{name}.ipynb", 4).cells:
-            if cell.cell_type == "code":
-                exec(cell.source, names)
-                if "parameters" in cell.metadata.get("tags", []):
-                    names |= parameters
-    return SimpleNamespace(**names)
-
-
 @pytest.fixture(scope="module")
-def identity():
+def identity(execute):
     return execute("mz_derivation")
 
 
 @pytest.fixture(scope="module")
-def hierarchy():
+def hierarchy(execute):
     return execute("trapezoidal_reformulation")
 
 
-def test_the_landing_picture_shows_memory_on_the_full_curve():
+def test_the_landing_picture_shows_memory_on_the_full_curve(execute):
     means = execute("index").means
     assert np.abs(means["memory"] - means["full"]).max() < 1e-3
     assert np.abs(means["markovian"] - means["full"]).max() > 0.1
@@ -69,7 +49,7 @@ def test_each_term_of_the_nonlinear_series_gains_an_order(identity):
     assert (np.diff(missed, axis=0) < 0).all()
 
 
-def test_a_resolved_start_has_memory_and_no_noise():
+def test_a_resolved_start_has_memory_and_no_noise(execute):
     page = execute("mz_derivation", tilt=0.0, Lambda=0, t_end=1.234)
     assert np.abs(page.noise).max() < 1e-14 and np.abs(page.memory).max() > 0.01
     assert page.residual < 1e-9
