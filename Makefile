@@ -15,7 +15,7 @@ test: $(READY)  # all tests; builds the book first unless it is up to date
 	$(BIN)/pytest
 
 test-fast: $(READY)  # the tests that start no kernel, cluster or browser
-	$(BIN)/pytest -m "not slow"
+	$(BIN)/pytest -m "not slow" -n auto --dist worksteal
 
 lint: $(READY)
 	$(BIN)/ruff check .
