@@ -27,6 +27,7 @@ if TYPE_CHECKING:
 
 _CONVERGED = 5e-3  # the full model's own error, above which it is no reference
 _TIE = 1.25  # times within this factor count as equal
+_SHORT = 0.25  # seconds, below which one timing is too noisy for a verdict
 
 
 @dataclass(frozen=True, repr=False)
@@ -64,8 +65,25 @@ class Comparison:
         return f"{self._shown().to_string(float_format='{:.3g}'.format)}\n\n{self.verdict}"
 
     def _repr_html_(self) -> str:
-        table = self._shown().to_html(float_format="{:.3g}".format, na_rep="–", border=0)
-        return f"<div style='overflow-x: auto'>{table}</div><p>{escape(self.verdict)}</p>"
+        from ..plots.table import tabulate
+
+        table = tabulate(self._shown().rename(columns=lambda name: name.replace("_", " ")))
+        return f"{table._repr_html_()}<p style='margin-top: 1em'>{escape(self.verdict)}</p>"
+
+
+def _time(
+    build: Callable[[], Model], solve: Callable[[Model], Solution]
+) -> tuple[float, float, Model, Solution]:
+    """The seconds of set-up and of the solve, and their results; the best of three if short."""
+    runs: list[tuple[float, float, Model, Solution]] = []
+    first = time.perf_counter()
+    while not runs or (len(runs) < 3 and time.perf_counter() - first < _SHORT):
+        began = time.perf_counter()
+        model = build()
+        built = time.perf_counter()
+        solution = solve(model)
+        runs.append((built - began, time.perf_counter() - built, model, solution))
+    return min(runs, key=lambda run: run[0] + run[1])
 
 
 class _Trials:
@@ -73,12 +91,9 @@ class _Trials:
 
     def __init__(self, full: Galerkin, degree: int, solve: Callable[[Model], Solution]) -> None:
         self._solve, self._degree = solve, degree
-        began = time.perf_counter()
-        self.reference = solve(full)
+        _, solving, _, self.reference = _time(lambda: full, solve)
         self.rows: dict[str, dict[str, Any]] = {}
-        self.full_row = self._row(
-            "full", 0.0, full.unknowns, full.setup_seconds, time.perf_counter() - began
-        )
+        self.full_row = self._row("full", 0.0, full.unknowns, full.setup_seconds, solving)
 
     @staticmethod
     def _row(kind: str, *values: float, status: str = "ok", message: str = "") -> dict[str, Any]:
@@ -89,24 +104,20 @@ class _Trials:
         """Add a model's row, and return its solution if it ran. ``spent`` counts as set-up."""
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", AccuracyWarning)
-            began = time.perf_counter()
             try:
-                model = build()
-                built = time.perf_counter()
-                solution = self._solve(model)
+                setup, solving, model, solution = _time(build, self._solve)
             except (DivergenceError, ValueError) as failure:
                 status = "diverged" if isinstance(failure, DivergenceError) else "refused"
                 self.rows[name] = self._row(
                     kind, *[math.nan] * 4, status=status, message=str(failure)
                 )
                 return None
-            ended = time.perf_counter()
-        status, unknowns = "ok", model.unknowns
+        status, unknowns, opening = "ok", model.unknowns, 0.0
         if isinstance(solution, AdaptiveSolution):
-            status, built = solution.status, built + solution._opening_seconds
+            status, opening = solution.status, solution._opening_seconds
         error = solution.error(self.reference, self._degree) if status == "ok" else math.nan
         said = dict.fromkeys(str(w.message) for w in caught if w.category is AccuracyWarning)
-        costs = spent + built - began, ended - built
+        costs = spent + setup + opening, solving - opening
         self.rows[name] = self._row(
             kind, error, unknowns, *costs, status=status, message=" ".join(said)
         )
@@ -128,8 +139,8 @@ def compare(
     stochastic collocation at the next degrees. Each is judged by the relative L² error of its
     resolved coefficients against ``full``, and its set-up time includes the full solves that it
     needed. The verdict names the cheapest model that is at least as accurate as the best memory
-    model. It warns if ``full`` is not converged itself. The other arguments are those of
-    :meth:`Model.solve`.
+    model; of several within 25% of that cost, the most accurate. It warns if ``full`` is not
+    converged itself. The other arguments are those of :meth:`Model.solve`.
     """
     import pandas
 
