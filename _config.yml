@@ -13,6 +13,9 @@ execute:
 parse:
   myst_enable_extensions: [amsmath, colon_fence, deflist, dollarmath, substitution]
 
+latex:
+  use_jupyterbook_latex: false  # it would turn numfig back on
+
 sphinx:
   extra_extensions:
     - sphinx.ext.autodoc

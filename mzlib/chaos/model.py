@@ -17,7 +17,7 @@ class Model:
     """Equations for the chaos coefficients up to ``degree``.
 
     Models are made by :func:`galerkin`, :func:`collocation`, :func:`markovian`,
-    :func:`finite_rank`, :func:`finite_memory` and :func:`adaptive`.
+    :func:`finite_rank`, :func:`finite_memory`, :func:`adaptive` and :func:`low_rank`.
 
     Attributes
     ----------
@@ -42,8 +42,10 @@ class Model:
 
         Parameters
         ----------
-        t_end, dt
-            The end time and the fixed step. ``t_end`` need not be a multiple of ``dt``.
+        t_end
+            The end time, which need not be a multiple of ``dt``.
+        dt
+            The fixed step.
         method
             ``"rk4"`` is Runge-Kutta of order 4, with any stiff linear part taken exactly
             (ETD4RK). ``"heun"`` is modified Euler, of order 2; past its stability limit it too

@@ -175,7 +175,7 @@ class Solution:
         return "Solution\n" + "\n".join(f"  {key}: {text}" for key, text in self._facts().items())
 
     def _repr_html_(self) -> str:
-        cell = "style='text-align: left'"
+        cell = "style='text-align: left; padding: 0.1em 0.7em'"
         rows = (
             f"<tr><th {cell}>{key}</th><td {cell}>{escape(text)}</td></tr>"
             for key, text in self._facts().items()

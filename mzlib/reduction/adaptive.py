@@ -150,8 +150,10 @@ def adaptive(
 
     Parameters
     ----------
-    full, resolved_degree
-        The full model, and the top degree to keep.
+    full
+        The full model.
+    resolved_degree
+        The top degree to keep.
     estimator
         ``"fit"`` fits the reduced trajectory to the full one over an opening window, whose
         length follows from the problem's Jacobian. It uses no memory if none helps there, and

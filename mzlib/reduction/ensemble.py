@@ -30,14 +30,18 @@ class Kernels:
 
     Attributes
     ----------
-    time
+    time : array
         The times of the ensemble's steps.
-    indices
+    indices : array
         (function, resolved variable): each Hermite function's degree in each variable.
-    a, f
-        (time, resolved variable, function).
-    g, gamma
+    a : array
+        The kernels, as (time, resolved variable, function).
+    f : array
+        Shaped like ``a``.
+    g : array
         (time, function, function).
+    gamma : array
+        Shaped like ``g``.
     disagreement
         The relative L² distance between the solutions by the Volterra route and by the direct
         one; infinite if the former diverges. Above 0.01, the kernels cannot be trusted.

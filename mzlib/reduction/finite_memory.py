@@ -180,8 +180,10 @@ def finite_memory(
 
     Parameters
     ----------
-    full, resolved_degree
-        The full model, and the top degree to keep.
+    full
+        The full model.
+    resolved_degree
+        The top degree to keep.
     lengths
         The memory length of each level, not increasing. ``math.inf`` is infinite memory.
     subintervals

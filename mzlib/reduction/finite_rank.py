@@ -108,8 +108,10 @@ class FiniteRank(Reduced):
     error
         The largest relative L² error against the full model, at the centre of that range and at
         points on its edges that the ensemble does not contain.
-    hermite_order, trajectories
-        The order of the Hermite basis, and the number of full solves in its ensemble.
+    hermite_order
+        The order of the Hermite basis.
+    trajectories
+        The number of full solves in its ensemble.
     indices
         (function, resolved variable): the degrees of the Hermite functions that were kept.
     """

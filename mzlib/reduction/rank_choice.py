@@ -51,14 +51,19 @@ def finite_rank(
 
     Parameters
     ----------
-    full, resolved_degree
-        The full model, and the top degree to keep.
-    t_end, dt
-        The horizon, and the largest step of the ensemble, which uses Runge-Kutta of order 4.
+    full
+        The full model.
+    resolved_degree
+        The top degree to keep.
+    t_end
+        The horizon.
+    dt
+        The largest step of the ensemble, which uses Runge-Kutta of order 4.
     spread
         How far each resolved coefficient may start from its own initial value: a number, or an
         array that broadcasts to their shape. The default, for each component, is 2% of its
-        initial root mean square, or a little over 1% of its largest one if that is more.
+        initial root mean square, or a little over 1% of its largest one if that is more. It
+        shrinks, with a warning, if the full model diverges from some of those starts.
     tolerance
         The relative L² error to reach at the edges of that range. The order is raised until it
         holds, with a warning if it cannot, and the functions that it does not need are dropped.
@@ -68,8 +73,10 @@ def finite_rank(
     variances
         In place of ``spread``, the paper's Gaussian measure: one variance for all of the full
         model's coefficients, or one for each. The range is then two standard deviations.
-    hermite_order, grid_order
-        A fixed order, with no function dropped, and that of the quadrature (by default the same).
+    hermite_order
+        A fixed order, with no function dropped.
+    grid_order
+        The order of the quadrature; by default that of the basis.
 
     Raises
     ------

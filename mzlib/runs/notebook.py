@@ -101,7 +101,7 @@ class Run:
     def flag(self, status: str, message: str) -> None:
         """Say prominently that the memory model cannot be trusted, and record it in the result.
 
-        The chapters use the statuses ``"unstable"`` and ``"no_switch"``.
+        The chapters use the statuses ``"unstable"``, ``"diverged"`` and ``"no_switch"``.
         """
         from IPython.display import display
 

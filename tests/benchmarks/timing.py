@@ -1,6 +1,7 @@
 """Ratios of times, measured side by side."""
 
 import gc
+import re
 import time
 from dataclasses import dataclass
 
@@ -29,7 +30,9 @@ class Row:
             target = f"{'≥' if self.faster else '≤'} {self.target:g}{self.unit}"
             verdict = "yes" if self.met else "**no**"
         detail = f" ({self.detail})" if self.detail else ""
-        return self.work, self.against, f"{measured}{self.unit}{kind}{detail}", target, verdict
+        cells = self.work, self.against, f"{measured}{self.unit}{kind}{detail}", target, verdict
+        # A number stays on one line with its sign and its unit.
+        return [re.sub(r"(?<=[≤≥=]) | (?==|s\b|[MG]B)", "\N{NO-BREAK SPACE}", c) for c in cells]
 
 
 def race(*jobs, rounds=5):
