@@ -103,6 +103,7 @@ def small_book(command, write_notebook):
         (root / "_toc.yml").write_text("format: jb-book\nroot: book/page\n")
         path = write_notebook(root / "book" / "page.ipynb", "output_dir = None", code)
         (root / "book" / "references.bib").touch()
+        shutil.copytree(ROOT / "book" / "_static", root / "book" / "_static", dirs_exist_ok=True)
         notebook = nbformat.read(path, 4)
         notebook.cells.append(nbformat.v4.new_markdown_cell(prose))
         if "{eval}" in prose:
