@@ -85,18 +85,27 @@ def march(
     position = (times - start) / dt
     counts = np.floor(position + 1e-7)
     alarm = 4 * _square(state)  # a step that doubles the norm's record is examined at once
-    done, began, bar = 0, time.monotonic(), None
+    done, began, bar, warned = 0, time.monotonic(), None, False
 
     def audit(t: float, h: float, old: Array, new: Array) -> None:
-        """Repeat a growing step as two halves. Time is frozen: only instability should show."""
+        """Repeat a step as two halves. Time is frozen: only instability should show."""
+        nonlocal warned
         size = _square(new)
-        if size <= _square(old):
-            return
         if size < 1e300:
             frozen: Rate = lambda _, u: rate(t, u)  # noqa: E731
             one = stepper(h)(frozen, t, old)
             two = stepper(h / 2)(frozen, t, stepper(h / 2)(frozen, t, old))
-            if _square(one - two) <= 0.2**2 * max(size, _square(one)):
+            gap = _square(one - two)
+            if size < 0.999 * _square(old) or gap <= 0.2**2 * max(size, _square(one)):
+                # The norm shows neither a false steady state nor growth beside a large value.
+                # Both make a step miss by as much as the halves move.
+                if not warned and gap > max(0.9**2 * _square(two - old), 1e-12 * alarm):
+                    warned = True
+                    warn(
+                        f"At t = {t + h:.6g}, a step no longer moves as two half steps do, so the "
+                        f"result may be wrong: dt={dt:g} is past the method's stability limit, or "
+                        "the right-hand side jumps. Repeat the run with a smaller dt."
+                    )
                 return
         cause = "the steps no longer follow the equation"
         if not size < 1e300:

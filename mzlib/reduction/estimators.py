@@ -1,13 +1,14 @@
 """Estimates of the memory lengths, made while the full model runs."""
 
 import math
+import warnings
 from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.optimize import minimize_scalar
 
 from .._checks import Array
-from .._errors import DivergenceError
+from .._errors import AccuracyWarning, DivergenceError
 from ..chaos.galerkin import pad_rows
 from ..numerics.calculus import derivative
 from ..numerics.expression import Expr, to_function
@@ -214,6 +215,7 @@ class FitEstimator(Estimator):
     def _solve(self, system: System, state: Array, times: Array, start: float) -> Array:
         scheme = choose_scheme(system, self.method, self.dt, self.t_end, quiet=True)
         try:
-            return integrate(system, scheme, state, times, self.dt, start)
+            with warnings.catch_warnings(action="ignore", category=AccuracyWarning):  # only a trial
+                return integrate(system, scheme, state, times, self.dt, start)
         except DivergenceError:
             return np.full((len(times), *state.shape), np.nan, state.dtype)
