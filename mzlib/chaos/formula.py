@@ -20,6 +20,8 @@ from ..numerics.expression import (
     to_function,
 )
 
+_TIMES = 0.0, 0.0137, 0.291, 1.13, 2.71, 7.39, 53.7
+
 
 def call(name: str, function: Callable[..., Any], *args: Any, kinds: str = "biuf") -> Array:
     """``function(*args)`` as an array of finite numbers, where the last argument is xi."""
@@ -65,7 +67,8 @@ class Formula:
 
     def __init__(self, name: str, function: Callable[..., Any], states: Array, inputs: Array):
         self.shape = states.shape[1:]
-        self._function = function
+        self._function, self._points = function, list(zip(states, inputs, strict=True))
+        self.is_opaque = False
         self._t = Expr()
         self._u = [Expr() for _ in range(states[0].size)]
         self._xi = [Expr() for _ in range(inputs.shape[1])]
@@ -97,7 +100,7 @@ class Formula:
         except Exception as error:  # the user's code can fail in any way
             reason = _explain(error)
         with suppress(Exception):
-            self._outputs = self._wrap(reason)
+            self._outputs, self.is_opaque = self._wrap(reason), True
             if agrees(self._outputs):
                 return
         raise TypeError(f"{name} must be plain NumPy that also works on arrays, but {reason}.")
@@ -130,6 +133,14 @@ class Formula:
 
         whole = apply(Opaque(evaluate, reason), self._t, *self._u, *self._xi)
         return [apply(Opaque(itemgetter(i), reason), whole) for i in range(size)]
+
+    def readings(self) -> list[Array]:
+        """Some values of an opaque function, which is called anew at every step."""
+        values = []
+        for t, (u, xi) in zip(_TIMES, self._points, strict=False) if self.is_opaque else ():
+            with suppress(Exception):  # t may lie outside the function's domain
+                values.append(call("", self._function, t, u.copy(), one_or_all(xi.copy())))
+        return values
 
     def at(self, t: Expr, u: Sequence[Expr], nodes: Array) -> list[Expr]:
         """The components of f, with ξ at ``nodes``, (inputs, nodes), down the second-last axis."""

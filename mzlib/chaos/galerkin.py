@@ -166,6 +166,7 @@ def pad_rows(state: Array, rows: int) -> Array:
 def check_problem(problem: Any) -> Problem:
     if not isinstance(problem, Problem):
         raise TypeError(f"problem must be a RandomODE or a PeriodicPDE, not {problem!r}.")
+    problem.require_unchanged()
     return problem
 
 

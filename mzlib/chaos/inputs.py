@@ -1,5 +1,6 @@
 """Random inputs: the orthonormal polynomials and Gauss rules of each one."""
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
@@ -181,6 +182,11 @@ def _read_one(law: Any) -> Input:
             f"chaospy cannot evaluate {law} ({error}). Check that its bounds are in order and "
             "its scale is above zero; do any arithmetic on xi in your own functions."
         ) from None
+    if re.search(r"\b(Binomial|DiscreteUniform)\(", repr(law)) and not law.interpret_as_integer:
+        raise ValueError(
+            f"chaospy treats {law} as continuous. Give the discrete distribution itself, and do "
+            "any arithmetic on xi in your own functions."
+        )
     gaps = np.diff(quantiles)
     if not (lower < upper and (gaps >= 0).all() and gaps.any()):
         raise ValueError(

@@ -59,6 +59,7 @@ class Model:
         DivergenceError
             If the run blows up, as soon as that shows.
         """
+        self._require_same_equation()
         times, states = self._run(self.start, t_end, dt, method, times)
         return self._solution(times, states)
 
@@ -71,8 +72,13 @@ class Model:
         component), or all the model's coefficients (polynomial first). Every array of the
         solution gains a last axis, which runs over the batch. The rest is as for :meth:`solve`.
         """
+        self._require_same_equation()
         times, states = self._run(self._batch(initial), t_end, dt, method, times)
         return self._solution(times, states, batch=True)
+
+    def _require_same_equation(self) -> None:
+        if self.problem.formula.is_opaque:
+            self.problem.require_unchanged()
 
     def _batch(self, initial: Any) -> Array:
         if not isinstance(self.problem, RandomODE):

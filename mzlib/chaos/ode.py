@@ -23,7 +23,9 @@ class RandomODE(Problem):
     rhs
         ``rhs(t, u, xi)`` in plain NumPy. In a system, ``u`` is the vector of components and the
         result a sequence of as many. With several inputs ``xi`` is their vector. The function is
-        read once, here: changing a variable that it refers to later has no effect.
+        read once, here: changing a variable that it refers to later has no effect. One that
+        cannot be read as a formula (it uses ``np.interp``, say) is called at every step instead,
+        and a model refuses to run if it finds the values changed.
     initial
         A number, a sequence of numbers, or a function of ``xi`` that returns either.
     distribution
@@ -47,6 +49,7 @@ class RandomODE(Problem):
         self.shape, self.width = states.shape[1:], states[0].size
         self.formula = Formula("rhs", rhs, states, self._samples)
         self._components = [Linear(itemgetter(i)) for i in range(self.width)]
+        self._first_readings = self._readings()
 
     def _value(self, xi: Any) -> Array:
         if callable(self.initial):

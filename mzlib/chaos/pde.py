@@ -35,6 +35,13 @@ def _padded_transforms(modes: int, points: int) -> tuple[Linear, Linear]:
     return Linear(to_space), Linear(to_modes)
 
 
+def _tail_share(spectra: Array) -> float:
+    """The norm in the top tenth of the wavenumbers, from (time, field, wavenumber)."""
+    power = (np.abs(spectra) ** 2).sum(axis=1)
+    tail = power[:, -math.ceil(power.shape[1] / 10) :].sum(axis=1).max()
+    return math.sqrt(tail / (power.sum(axis=1).max() or 1))
+
+
 class PeriodicPDE(Problem):
     """The problem u_t + flux(u, ξ)_x = linear(k, ξ) u on a periodic interval.
 
@@ -93,6 +100,17 @@ class PeriodicPDE(Problem):
         self.width = next_fast_len(math.ceil(padding * self.modes), real=True)
         self._to_space, self._to_modes = _padded_transforms(len(self.wavenumbers), self.width)
         self._check_symbol()
+        self._first_readings = self._readings()
+        share = _tail_share(np.fft.rfft(fields - fields[:, :1])[None, :, 1:])
+        if share > _LARGEST_TAIL and np.ptp(fields, axis=1).max() > 1e-12 * np.abs(fields).max():
+            warn(
+                f"N = {self.modes} Fourier modes do not resolve initial(x, xi): the top tenth of "
+                f"the wavenumbers holds {share:.1%} of its norm. Check that it is periodic from 0 "
+                f"to length={self.length:g}, or raise N (modes)."
+            )
+
+    def _readings(self) -> list[Array]:
+        return [*super()._readings(), self._symbol(self._samples.T)]
 
     def _on(self, name: str, points: Array, xi: Any, kinds: str = "biuf") -> Array:
         values = call(name, getattr(self, name), points.copy(), xi, kinds=kinds)
@@ -141,12 +159,24 @@ class PeriodicPDE(Problem):
         # One scale for each wavenumber, so that the low ones are judged on their own size.
         scale = np.abs(symbol).max(axis=0)[:, None, None] + np.finfo(float).tiny
         width = basis.size * len(self.wavenumbers)
+        self._check_damping(Grid(basis, basis.degree + 1, width).nodes)
         return Block(
             basis.size, scale * basis.integrate("linear", lambda g: estimate(g) / scale, width)
         )
 
     def linear_at(self, nodes: Array) -> Block:
+        self._check_damping(nodes)
         return Block(nodes.shape[1], self._symbol(nodes), diagonal=True)
+
+    def _check_damping(self, nodes: Array) -> None:
+        middle, top = self._symbol(nodes).real[:, [len(self.wavenumbers) // 2, -1]].T
+        growing = top > 1.5 * np.abs(middle)
+        if growing.any() and (top < 0).any():
+            warn(
+                f"At xi = {one_or_all(nodes[:, growing.argmax()])}, linear(k, xi) makes the "
+                "shortest waves grow fastest, as a negative viscosity does. Bound the "
+                "distribution, with chaospy.Trunc or a Uniform one."
+            )
 
     def nonlinear(self, t: Expr, parts: Sequence[Part], grid: Grid) -> Callable[[slice], Expr]:
         fields = (apply(grid.evaluate(rows), apply(self._to_space, part)) for rows, part in parts)
@@ -176,13 +206,10 @@ class PeriodicPDE(Problem):
 
     def check_resolution(self, coefficients: Array) -> None:
         sampled = coefficients[:: max(1, len(coefficients) // 100)]
-        power = (np.abs(np.concatenate([sampled, coefficients[-1:]])) ** 2).sum(axis=1)[:, 1:-1]
-        if power.any():
-            tail = power[:, -math.ceil(power.shape[1] / 10) :].sum(axis=1).max()
-            share = math.sqrt(tail / power.sum(axis=1).max())
-            if share > _LARGEST_TAIL:
-                warn(
-                    f"N = {self.modes} Fourier modes do not resolve this solution: the top tenth "
-                    f"of the wavenumbers holds {share:.1%} of its norm, the mark of a shock or "
-                    "front thinner than the grid. Raise N (modes), or the viscosity."
-                )
+        share = _tail_share(np.concatenate([sampled, coefficients[-1:]])[..., 1:-1])
+        if share > _LARGEST_TAIL:
+            warn(
+                f"N = {self.modes} Fourier modes do not resolve this solution: the top tenth "
+                f"of the wavenumbers holds {share:.1%} of its norm, the mark of a shock or "
+                "front thinner than the grid. Raise N (modes), or the viscosity."
+            )

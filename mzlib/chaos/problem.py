@@ -29,6 +29,7 @@ class Problem(ABC):
     shape: tuple[int, ...]  # of one coefficient
     width: int  # numbers stored at each node in ξ
     x: Array | None = None
+    _first_readings: list[Array]
 
     def __init__(self, distribution: Any) -> None:
         self.distribution = distribution
@@ -75,6 +76,19 @@ class Problem(ABC):
 
     def check_resolution(self, coefficients: Array) -> None:  # noqa: B027
         """Warn if the discretisation in space is too coarse for a solution."""
+
+    def _readings(self) -> list[Array]:
+        """Some values of those of the user's functions that are called again later."""
+        return [*self.formula.readings(), self._initial_on(self._samples.T)]
+
+    def require_unchanged(self) -> None:
+        now, then = self._readings(), self._first_readings
+        if len(now) != len(then) or not all(map(np.array_equal, now, then)):
+            raise ValueError(
+                "The problem's functions give other values than when it was made: a variable that "
+                "they refer to has changed, or they draw random numbers. Make the problem again; "
+                "in a loop, bind the variable as a default, as in lambda t, u, xi, a=a: ..."
+            )
 
     def _initial_on(self, nodes: Array) -> Array:
         return np.array([self._initial_at(one_or_all(xi)) for xi in nodes.T])

@@ -77,7 +77,8 @@ class Solution:
         involved = self.indices > 0
         chosen = involved if total else involved & (involved.sum(axis=1, keepdims=True) == 1)
         parts = np.stack([self._partial_variance(column) for column in chosen.T], axis=1)
-        noise = (1e-14 * np.abs(self.mean).max()) ** 2
+        # The components of an ODE each have their own unit, and the points of a field share one.
+        noise = (1e-14 * np.abs(self.mean).max(axis=0 if self.x is None else None)) ** 2
         return parts / np.where(self.variance > noise, self.variance, np.inf)[:, None]
 
     def samples(self, count: int, seed: int | None = None) -> Array:
@@ -118,6 +119,8 @@ class Solution:
 
         It covers the coefficients up to ``degree``; by default, all that both solutions have.
         """
+        if not isinstance(reference, Solution):
+            raise TypeError(f"reference must come from a model's solve, not be {reference!r}.")
         shared = min(self._basis.degree, reference._basis.degree)
         degree = shared if degree is None else _checks.integer("degree", degree, 0, shared)
         ours, theirs = (s.coefficients[:, : s._basis.count(degree)] for s in (self, reference))

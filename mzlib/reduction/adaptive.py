@@ -82,6 +82,7 @@ class Adaptive(Reduced):
     def solve(
         self, t_end: float, dt: float, *, method: str = "rk4", times: Any = None
     ) -> AdaptiveSolution:
+        self._require_same_equation()
         began, full, size = time.perf_counter(), self._split.full, self.basis.size
         times = output_times(t_end, dt, times, self.start.size)
         scheme = choose_scheme(full.system, method, dt, t_end)

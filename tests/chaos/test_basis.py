@@ -81,3 +81,8 @@ def test_bad_distributions(make, message):
 def test_a_huge_degree_is_refused():
     with pytest.raises(ValueError, match="degree=500 is above the limit"):
         mzlib.galerkin(decay(cp.Uniform(0, 1)), 500)
+
+
+def test_a_scaled_discrete_input_is_not_taken_for_a_continuous_one():
+    with pytest.raises(ValueError, match="as continuous"):
+        decay(0.5 * cp.DiscreteUniform(1, 3))

@@ -150,3 +150,15 @@ def test_bad_problems(rhs, initial, message):
 def test_nan_later_on_is_dated():
     with pytest.raises(mzlib.DivergenceError, match="t = 0.5.*NaN"):
         solve(lambda t, u, xi: np.sqrt(0.5 - t) * u, 1.0, UNIFORM, 2, 1)
+
+
+def test_a_variable_that_changes_later_gives_no_wrong_answer():
+    a = 1.0
+    traced = mzlib.RandomODE(lambda t, u, xi: a * np.sin(t), 0.0, UNIFORM)
+    called = mzlib.RandomODE(lambda t, u, xi: a * math.sin(t), 0.0, UNIFORM)
+    model = mzlib.galerkin(called, 1)
+    a = 2.0
+    assert mzlib.galerkin(traced, 1).solve(np.pi, 0.01).mean[-1] == pytest.approx(2)
+    for use in lambda: mzlib.galerkin(called, 1), lambda: model.solve(1, 0.1):
+        with pytest.raises(ValueError, match="has changed"):
+            use()

@@ -97,3 +97,24 @@ def test_an_unresolved_shock_is_reported():
 def test_bad_problems(changes, message):
     with pytest.raises((ValueError, TypeError), match=message):
         pde(**changes)
+
+
+def test_a_viscosity_that_changes_later_is_refused():
+    nu = 0.1
+    problem = pde(linear=lambda k, xi: -nu * k**2)
+    nu = 1.0
+    with pytest.raises(ValueError, match="has changed"):
+        mzlib.galerkin(problem, 2)
+
+
+@pytest.mark.parametrize("initial", [lambda x, xi: np.exp(-(x**2)), lambda x, xi: np.cos(32 * x)])
+def test_an_initial_field_that_the_modes_cannot_hold_is_reported(initial):
+    with pytest.warns(mzlib.AccuracyWarning, match="periodic from 0"):
+        pde(initial=initial)
+
+
+@pytest.mark.parametrize("method", [mzlib.galerkin, mzlib.collocation])
+def test_a_viscosity_that_reaches_below_zero_is_reported(method):
+    problem = pde(linear=lambda k, nu: -nu * k**2, distribution=cp.Normal(0.1, 0.03))
+    with pytest.warns(mzlib.AccuracyWarning, match="negative viscosity"):
+        method(problem, 8)

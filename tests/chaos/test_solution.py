@@ -57,3 +57,16 @@ def test_errors_need_the_same_times(growing):
     other = mzlib.galerkin(mzlib.examples.linear_ode(), 2).solve(2, 1)
     with pytest.raises(ValueError, match="same times"):
         growing.error(other)
+
+
+def test_sobol_indices_of_a_small_component_beside_a_large_one():
+    problem = mzlib.RandomODE(
+        lambda t, u, xi: (-xi[0] * u[0], 0.0), [1e-9, 1e6], cp.Iid(cp.Uniform(1, 2), 2)
+    )
+    shares = mzlib.galerkin(problem, 2).solve(1, 0.1).sobol()[-1]
+    np.testing.assert_allclose(shares, [[1, 0], [0, 0]], atol=1e-12)
+
+
+def test_an_error_needs_a_solution(growing):
+    with pytest.raises(TypeError, match="a model's solve"):
+        growing.error(mzlib.galerkin(mzlib.examples.linear_ode(), 1))
