@@ -25,6 +25,10 @@ class LowRank(Reduced):
         rows = math.ceil(entries / columns)  # C rides below the fields, in the same array
         unit = 1e-3 * (np.abs(split.start).max() or 1)  # so small that it leaves norms alone
         coupled = any(not block.diagonal for block in split.blocks)
+        # A spatial mean that the equation conserves says nothing about the unresolved fields.
+        background = np.zeros_like(split.start)
+        if not full.linear_rate(np.ones_like(full.start))[:, 0].any():
+            background[:, 0] = split.start[:, 0]
 
         def regress(fields: Array, on: Array) -> Array:
             """The matrix that takes the rows of ``on`` closest to those of ``fields``."""
@@ -34,13 +38,14 @@ class LowRank(Reduced):
 
         def rate(t: float, state: Array) -> Array:
             resolved = state[:size]
+            waves = resolved - background
             c = state[size:].real.reshape(-1)[:entries].reshape(shape) / unit
-            whole = np.concatenate([resolved, c @ resolved])
+            whole = np.concatenate([resolved, c @ waves])
             # A linear part without uncertainty commutes with C, and cancels in the defect.
             rates = full.total_rate(t, whole) if coupled else full.system.rate(t, whole)
             result = pad_rows(rates[:size], size + rows)
             defect = rates[size:] - c @ rates[:size]
-            result[size:].flat[:entries] = unit * regress(defect, resolved)
+            result[size:].flat[:entries] = unit * regress(defect, waves)
             if coupled:
                 result[:size] -= split.blocks[0].act(split.blocks[0].values, resolved)
             return result
@@ -54,10 +59,10 @@ def low_rank(full: Galerkin, resolved_degree: int) -> Model:
     """The model û' = R(û, Cû) of a PDE, in which a small matrix C(t) stands for the memory.
 
     C evolves by least squares, so that Cû follows the rate of the unresolved fields as closely
-    as it can: this is a dynamical low-rank approximation. It evolves the resolved fields only,
-    and never needs the full solution. It does evaluate the full right-hand side, so it saves
-    fields and not time. Its statistics come from the resolved coefficients alone, and an initial
-    condition with unresolved ones is refused.
+    as it can: this is a dynamical low-rank approximation. A conserved spatial mean is left out of
+    Cû. The model evolves the resolved fields only, and never needs the full solution. It does
+    evaluate the full right-hand side, so it saves fields and not time. Its statistics come from
+    the resolved coefficients alone, and an initial condition with unresolved ones is refused.
     """
     split = Split(full, resolved_degree)
     if split.problem.x is None:

@@ -22,3 +22,13 @@ def test_resolving_everything_gives_the_full_model():
 def test_an_ode_is_refused():
     with pytest.raises(ValueError, match="serves PDEs"):
         mzlib.low_rank(mzlib.galerkin(mzlib.examples.linear_ode(), 3), 1)
+
+
+@pytest.mark.parametrize("level", [0, 10])
+def test_a_constant_background_changes_nothing(level):
+    problem = mzlib.PeriodicPDE(
+        lambda u, a: a * u, None, lambda x, a: level + np.cos(x), cp.Uniform(0.5, 1.5), 8
+    )
+    solution = mzlib.low_rank(mzlib.galerkin(problem, 6), 1).solve(4, 0.02)
+    exact = level + np.cos(solution.x - 4) * np.sin(2) / 2
+    np.testing.assert_allclose(solution.mean[-1], exact, atol=1e-5)
