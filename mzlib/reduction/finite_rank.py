@@ -175,6 +175,7 @@ class FiniteRank(Reduced):
         The equation is not stored: :func:`load_model` takes the full model again.
         """
         path = Path(path)
+        path.parent.mkdir(parents=True, exist_ok=True)
         partial = path.with_name(f".{path.name}.{os.getpid()}.tmp")
         try:
             with partial.open("wb") as file:
@@ -191,12 +192,14 @@ class FiniteRank(Reduced):
 
 
 def _fingerprint(full: Galerkin, horizon: float) -> Array:
-    """The initial coefficients, and the rates at some states near them and at several times."""
-    start = flat(full.start)
-    phases = np.arange(1, start.size + 1)[:, None] * np.arange(1, 8)
+    """The initial coefficients, and the rates at states near them, at times with no period."""
+    start, count = flat(full.start), np.arange(1, 513)
+    phases = np.arange(1, start.size + 1)[:, None] * count
     near = start + 1e-2 * (np.abs(start).max() or 1) * np.sin(phases)
+    times, states = horizon * (count * 0.5**0.5 % 1), near.reshape(*full.initial.shape, -1)
+    batches = zip(np.split(times, 64), np.split(states, 64, axis=-1), strict=True)
     with np.errstate(all="ignore"):
-        rates = full.rhs(np.linspace(0, horizon, 7), near.reshape(*full.initial.shape, -1))
+        rates = np.concatenate([full.rhs(*batch) for batch in batches], axis=-1)
     return np.stack([np.broadcast_to(start, near.shape), np.nan_to_num(rates).reshape(near.shape)])
 
 
@@ -205,6 +208,8 @@ def load_model(path: str | os.PathLike[str], full: Galerkin) -> FiniteRank:
 
     ``full`` must be the full model that it was built from, and is checked against the file.
     """
+    if not isinstance(path, str | os.PathLike):
+        raise TypeError(f"load_model takes the path first and then the full model, not {path!r}.")
     try:
         with open(path, "rb") as file, np.load(file, allow_pickle=False) as archive:
             stored = {

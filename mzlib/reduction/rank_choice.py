@@ -198,18 +198,22 @@ def _over_default_range(split: Split, time: Array, run: Callable[[Array], Ensemb
     deviations = np.maximum(guess, 0.0105 / 2 * scales)
     if ensemble and (deviations == guess).all():
         return ensemble
-    for share in 1, 1 / 4, 1 / 16, 1 / 64:
+    # The last resort suits growth from a small seed, which must not change its sign.
+    ranges = [deviations / 4**n for n in range(4)]
+    ranges.append(np.where(guess > 0, np.minimum(guess, ranges[-1]), ranges[-1]))
+    for narrower in ranges:
         with suppress(DivergenceError):
-            ensemble = run(share * deviations)
-            if share < 1:
+            ensemble = run(narrower)
+            if narrower is not ranges[0]:
                 warn(
                     "The full model diverges from some starts in the default range, so the "
-                    f"model's spread is {share:g} of that: {2 * share * deviations.max():.3g}."
+                    f"model's spread is narrower: down to {2 * narrower[:count].min():.3g}."
                 )
             return ensemble
     raise DivergenceError(
-        "The full model diverges from starts very near its own, so no range of them can be "
-        "served. Shorten t_end, lower dt, or use adaptive."
+        "The full model diverges from some starts near its own, even within a spread of "
+        f"{2 * ranges[-1][:count].min():.3g}. Give a smaller spread, shorten t_end, lower dt, or "
+        "use adaptive."
     )
 
 
@@ -267,8 +271,8 @@ def _choose_functions(
 
 def _judge(errors: Array, inaccurate: bool, order: int) -> None:
     remedy = (
-        "Narrow spread, give the unresolved coefficients no variance, shorten t_end, lower dt, "
-        "or raise resolved_degree."
+        "Narrow the range (spread, or variances, best with none on the unresolved coefficients), "
+        "shorten t_end, lower dt, or resolve a higher degree."
     )
     if errors[0] == math.inf:
         raise DivergenceError(f"The finite-rank model diverges at Hermite order {order}. {remedy}")

@@ -46,7 +46,7 @@ def test_a_tighter_tolerance_raises_the_order(model):
 
 
 def test_an_unreachable_tolerance_is_reported():
-    with pytest.warns(mzlib.AccuracyWarning, match="Narrow spread"):
+    with pytest.warns(mzlib.AccuracyWarning, match="Narrow the range"):
         model = mzlib.finite_rank(double_well(0.1), 1, 5, 0.02, spread=0.5)
     assert model.error > 2e-4
 
@@ -98,7 +98,7 @@ def test_unstable_kernels_come_with_a_warning():
 
 
 def test_wide_unresolved_variances_are_reported_as_a_bias():
-    with pytest.warns(mzlib.AccuracyWarning, match="unresolved coefficients no variance"):
+    with pytest.warns(mzlib.AccuracyWarning, match="none on the unresolved coefficients"):
         mzlib.finite_rank(double_well(), 1, 10, 0.02, variances=0.01, hermite_order=3)
 
 
@@ -156,3 +156,27 @@ def test_bad_arguments(arguments, message):
 def test_a_pde_is_refused_with_its_size():
     with pytest.raises(ValueError, match="390 real resolved variables.*10,039,316 functions"):
         mzlib.finite_rank(mzlib.galerkin(examples.burgers(), 6), 1, 3, 0.001)
+
+
+@pytest.mark.parametrize(
+    "force", [lambda t: np.sin(2 * np.pi * t), lambda t: np.exp(-400 * (t - 2.5) ** 2)]
+)
+def test_a_file_is_refused_for_another_forcing(force, tmp_path):
+    def forced(size):
+        problem = mzlib.RandomODE(lambda t, u, k: size * force(t) - k * u, 1.0, cp.Uniform(0, 1))
+        return mzlib.galerkin(problem, 3)
+
+    path = tmp_path / "new folder" / "model.npz"
+    mzlib.finite_rank(forced(1), 1, 6, 0.02).save(path)
+    with pytest.raises(ValueError, match="another full model"):
+        mzlib.load_model(path, forced(2))
+    with pytest.raises(TypeError, match="path first"):
+        mzlib.load_model(forced(1), path)
+
+
+def test_growth_from_a_small_seed_gets_a_range_that_keeps_its_sign():
+    problem = mzlib.RandomODE(lambda t, u, r: r * u * (1 - u), 1e-4, cp.Uniform(0.9, 1.1))
+    full = mzlib.galerkin(problem, 6)
+    with pytest.warns(mzlib.AccuracyWarning, match="narrower"):
+        model = mzlib.finite_rank(full, 1, 20, 0.1)
+    assert model.solve(20, 0.1).error(full.solve(20, 0.1)) < 1e-3
