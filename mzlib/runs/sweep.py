@@ -94,7 +94,7 @@ def run_sweep(
 ) -> Table:
     """Run the cases that ``out`` does not hold yet, and write its table and its report."""
     sweep, library = plan(notebook, fixed, grid), library_digest()
-    _refuse_foreign(out)
+    _refuse_foreign(out, notebook.name)
     with folder.locked(out):
         # A case keeps its folder when the grid gains or loses an axis.
         stored = {path.name[-12:]: path.name for path in out.glob("cases/*")}
@@ -169,9 +169,12 @@ def _is_final(record: Record, timeout: float | None, retry_failures: bool) -> bo
     return not (retry_failures or more_time or record["status"] == "crashed")
 
 
-def _refuse_foreign(out: Path) -> None:
-    """Never overwrite files that no sweep wrote, or that a later release did."""
-    if folder.read_json(out / "sweep.json") is None and not any(out.glob("cases/*/case.json")):
+def _refuse_foreign(out: Path, notebook: str) -> None:
+    """Never overwrite files that no sweep of this notebook wrote, or that a later release did."""
+    earlier = folder.read_json(out / "sweep.json")
+    if earlier and (other := earlier.get("notebook", notebook)) != notebook:
+        raise ValueError(f"{out} holds a sweep of {other}, not {notebook}. Choose another --out.")
+    if earlier is None and not any(out.glob("cases/*/case.json")):
         for name in "sweep.json", "results.csv", "report.html":
             if (out / name).exists():
                 raise ValueError(f"The sweep would overwrite {out / name}. Choose another --out.")

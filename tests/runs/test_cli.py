@@ -51,6 +51,13 @@ def test_a_file_of_the_users_is_not_overwritten(toy, capsys, action, name):
     assert (toy.out / name).read_text() == "mine"
 
 
+def test_the_sweep_of_another_notebook_is_not_overwritten(toy, capsys):
+    toy.out.mkdir()
+    (toy.out / "sweep.json").write_text('{"format_version": 1, "notebook": "burgers"}')
+    assert main(["sweep", str(toy.path), "--out", str(toy.out)]) == 2
+    assert "holds a sweep of burgers" in capsys.readouterr().err
+
+
 def test_list_gives_defaults_and_meanings(toy, capsys):
     assert main(["list", str(toy.path)]) == 0
     lines = [" ".join(line.split()) for line in capsys.readouterr().out.splitlines()]
