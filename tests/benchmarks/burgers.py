@@ -58,13 +58,13 @@ def both(problem, degree, steps, dt):
     return solver(full, steps, dt), solver(mzlib.finite_memory(full, 1, [LENGTH]), steps, dt)
 
 
-def transforms(*calls):
-    """The bare transforms of 6,000 right-hand sides, in calls of so many rows, there and back."""
-    spectra = [np.ones((rows, 151), complex) for rows in calls[::2]]
-    values = [np.ones((rows, 300)) for rows in calls[1::2]]
+def transforms(*calls, points=300, count=6000):
+    """The bare transforms of many right-hand sides, in calls of so many rows, there and back."""
+    spectra = [np.ones((rows, points // 2 + 1), complex) for rows in calls[::2]]
+    values = [np.ones((rows, points)) for rows in calls[1::2]]
 
     def job():
-        for _ in range(6000):
+        for _ in range(count):
             for there, back in zip(spectra, values, strict=True):
                 np.fft.irfft(there)
                 np.fft.rfft(back)
@@ -106,15 +106,21 @@ def larger_sizes():
         distribution=chaospy.Iid(chaospy.Uniform(-1, 1), 3),
         modes=196,
     )
+    fine = both(mzlib.examples.burgers(NU, 2048), 6, 1000, 5e-5)
+    bare = [transforms(*calls, points=3072, count=2000) for calls in [(2, 3, 1, 1), (7, 7)]]
     for work, jobs, target in [
-        ("N = 2048", both(mzlib.examples.burgers(NU, 2048), 6, 1000, 5e-5), 1.5),
+        ("N = 2048", [*fine, *bare], 1.5),
         ("3 inputs, degree 1 of 4", both(amplitudes, 4, 300, 0.001), 3),
     ]:
-        (full_time, reduced_time), (full, reduced) = race(*jobs, rounds=7)
+        (full_time, reduced_time, *bare_times), (full, reduced, *_) = race(*jobs, rounds=7)
         assert reduced.error(full) < 0.02
         yield ratio(
             f"Reduced Burgers, {work}", "the full model", reduced_time, full_time, target, True
         )
+        if bare_times:
+            yield ratio(
+                "Its bare `numpy.fft` calls", "those of the full model", *bare_times, None, True
+            )
     jobs = [both(mzlib.examples.burgers(NU), degree, 1000, 0.001)[1] for degree in (60, 6)]
     times, (high, low) = race(*jobs)
     assert high.error(low) < 1e-13
